@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"sync"
 )
 
 var (
@@ -32,15 +33,25 @@ type Codec[T any] interface {
 	Decode(data []byte, v *T) error
 }
 
-var errNilTarget = errors.New("the destination is a nil pointer")
-
 func encodeError[T any](cause error) error {
 	return fmt.Errorf("codec: %w %s: %w", ErrUnsupported, reflect.TypeFor[T](), cause)
 }
 
-func decodeError[T any](cause error) error {
+// decodeInto gives decode a zero *v to fill, and leaves it zero on failure.
+func decodeInto[T any](v *T, decode func() error) error {
+	cause := errNilTarget
+	if v != nil {
+		var zero T
+		*v = zero
+		if cause = guard(decode); cause == nil {
+			return nil
+		}
+		*v = zero
+	}
 	return fmt.Errorf("codec: %w %s: %w", ErrDecode, reflect.TypeFor[T](), cause)
 }
+
+var errNilTarget = errors.New("the destination is a nil pointer")
 
 // guard runs fn, which calls marshalers or a library, and turns a panic in it
 // into an error.
@@ -51,4 +62,14 @@ func guard(fn func() error) (err error) {
 		}
 	}()
 	return fn()
+}
+
+// cached returns the entry of cache for t, building it if need be. It holds no
+// lock, so racing callers may each build one; they all get the same.
+func cached[V any](cache *sync.Map, t reflect.Type, build func() V) V {
+	v, ok := cache.Load(t)
+	if !ok {
+		v, _ = cache.LoadOrStore(t, build())
+	}
+	return v.(V)
 }

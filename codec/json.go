@@ -23,15 +23,6 @@ func (jsonCodec[T]) Append(dst []byte, v T) ([]byte, error) {
 }
 
 func (jsonCodec[T]) Decode(data []byte, v *T) error {
-	if v == nil {
-		return decodeError[T](errNilTarget)
-	}
-	var zero T
-	*v = zero
 	// Unmarshalers are handed slices of the input, and a careless one keeps them.
-	if err := guard(func() error { return json.Unmarshal(clone(data), v) }); err != nil {
-		*v = zero
-		return decodeError[T](err)
-	}
-	return nil
+	return decodeInto(v, func() error { return json.Unmarshal(clone(data), v) })
 }

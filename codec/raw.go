@@ -11,11 +11,10 @@ func (bytesCodec) Format() string { return "bytes" }
 func (bytesCodec) Append(dst, v []byte) ([]byte, error) { return append(dst, v...), nil }
 
 func (bytesCodec) Decode(data []byte, v *[]byte) error {
-	if v == nil {
-		return decodeError[[]byte](errNilTarget)
-	}
-	*v = clone(data)
-	return nil
+	return decodeInto(v, func() error {
+		*v = clone(data)
+		return nil
+	})
 }
 
 // String returns a codec that stores the bytes of a string as they are.
@@ -28,11 +27,10 @@ func (stringCodec) Format() string { return "string" }
 func (stringCodec) Append(dst []byte, v string) ([]byte, error) { return append(dst, v...), nil }
 
 func (stringCodec) Decode(data []byte, v *string) error {
-	if v == nil {
-		return decodeError[string](errNilTarget)
-	}
-	*v = string(data)
-	return nil
+	return decodeInto(v, func() error {
+		*v = string(data)
+		return nil
+	})
 }
 
 // clone copies b. Unlike bytes.Clone it never returns nil.

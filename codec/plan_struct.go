@@ -1,0 +1,217 @@
+package codec
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+)
+
+var (
+	errShadowed = errors.New("another field has the same name: rename one, or tag the embedded struct noinline")
+	errSealed   = errors.New("it lies behind an embedded pointer to an unexported struct")
+)
+
+// A structPlan writes a struct as a map from names to values, or as an array
+// of values if it is tagged as_array. It reads either form.
+type structPlan struct {
+	*layout
+	doubtful bool // some field may be beyond a decoder's reach
+}
+
+func (pl planner) planStruct(t reflect.Type) plan {
+	s := &structPlan{layout: layoutOf(t)}
+	if len(s.fields) == 0 && s.hidesData {
+		p := refuse(fmt.Errorf("%s has only unexported fields, so nothing of it would be stored", t))
+		p.empty = reflect.Value.IsZero
+		return p
+	}
+	for _, n := range s.names {
+		if n.field.intern {
+			n.field.plan = planInterned(n.field.typ)
+		} else {
+			n.field.plan = pl.plan(n.field.typ)
+		}
+	}
+	s.doubtful = slices.ContainsFunc(s.fields, func(f *field) bool { return f.sealed })
+	return plan{s.encode, s.decode, s.empty}
+}
+
+// in returns the field within v. It is invalid behind a nil embedded pointer.
+func (f *field) in(v reflect.Value) reflect.Value {
+	for _, i := range f.index {
+		if v = reflect.Indirect(v); !v.IsValid() {
+			break
+		}
+		v = v.Field(i)
+	}
+	return v
+}
+
+// omitted reports whether the map form leaves out fv, the value of f.
+func (f *field) omitted(fv reflect.Value) bool {
+	return !fv.IsValid() || f.omitEmpty && f.plan.empty(fv) || f.shadowed && fv.IsZero()
+}
+
+// blame names the field in an error that arose inside it.
+func (f *field) blame(err error) error {
+	if err == nil || errors.Is(err, errTooDeep) || errors.Is(err, errTooLong) {
+		return err
+	}
+	return fmt.Errorf("field %s: %w", f.name, err)
+}
+
+func (s *structPlan) empty(v reflect.Value) bool {
+	return !slices.ContainsFunc(s.fields, func(f *field) bool { return !f.omitted(f.in(v)) })
+}
+
+func (s *structPlan) encode(e *encoder, v reflect.Value) error {
+	if err := e.enter(); err != nil {
+		return err
+	}
+	defer e.leave()
+	e.memory += s.memory
+	e.doubt = e.doubt || s.doubtful
+	if s.asArray {
+		return s.encodeArray(e, v)
+	}
+	return s.encodeMap(e, v)
+}
+
+func (s *structPlan) encodeArray(e *encoder, v reflect.Value) error {
+	e.buf = appendArrayLen(e.buf, len(s.fields))
+	for _, f := range s.fields {
+		if fv := f.in(v); !fv.IsValid() {
+			e.buf = append(e.buf, codeNil)
+		} else if err := f.plan.encode(e, fv); err != nil {
+			return f.blame(err)
+		}
+	}
+	return nil
+}
+
+func (s *structPlan) encodeMap(e *encoder, v reflect.Value) error {
+	// The header is written for all the fields, and mended if some are left out.
+	header := len(e.buf)
+	e.buf = appendMapLen(e.buf, len(s.fields))
+	body, written := len(e.buf), 0
+	for _, f := range s.fields {
+		fv := f.in(v)
+		if f.omitted(fv) {
+			continue
+		}
+		if f.shadowed {
+			return f.blame(errShadowed)
+		}
+		e.buf = appendString(e.buf, f.name)
+		if err := f.plan.encode(e, fv); err != nil {
+			return f.blame(err)
+		}
+		written++
+	}
+	if written < len(s.fields) {
+		// A smaller count never takes more bytes, so the body is still intact.
+		mended := appendMapLen(e.buf[:header], written)
+		if len(mended) < body {
+			e.buf = append(mended, e.buf[body:]...)
+		}
+	}
+	return nil
+}
+
+func (s *structPlan) decode(d *decoder, v reflect.Value) error {
+	t, err := d.next()
+	if err != nil || t.family == familyNil {
+		return err
+	}
+	if err := errors.Join(d.enter(), d.charge(1, s.memory)); err != nil {
+		return err
+	}
+	defer d.leave()
+	switch n := int(t.n); {
+	case t.family == familyMap:
+		return s.decodeMap(d, v, n)
+	case t.family != familyArray || n != 0 && n != len(s.fields):
+		return mismatch(t, v.Type())
+	}
+	for _, f := range s.fields[:t.n] {
+		if err := f.decode(d, v); err != nil {
+			return f.blame(err)
+		}
+	}
+	return nil
+}
+
+func (s *structPlan) decodeMap(d *decoder, v reflect.Value, n int) error {
+	// An exact name outranks one in another case, whichever comes first.
+	// The constant length keeps this on the stack for all but huge structs.
+	matched := make([]bool, 64)
+	if len(s.fields) > len(matched) {
+		matched = make([]bool, len(s.fields))
+	}
+	expected := 0
+	for range n {
+		name, err := d.fieldName()
+		if err != nil {
+			return err
+		}
+		f, exact := s.find(name, expected)
+		if f == nil || !exact && f.slot >= 0 && matched[f.slot] {
+			if err := d.skip(1, d.depth); err != nil {
+				return err
+			}
+			continue
+		}
+		if f.slot >= 0 {
+			if matched[f.slot] {
+				f.reset(v)
+			}
+			matched[f.slot], expected = true, f.slot+1
+		}
+		if err := f.decode(d, v); err != nil {
+			return f.blame(err)
+		}
+	}
+	return nil
+}
+
+func (f *field) reset(v reflect.Value) {
+	if fv := f.in(v); fv.CanSet() {
+		fv.SetZero()
+	}
+}
+
+// decode fills the field within v, allocating embedded pointers on the way.
+func (f *field) decode(d *decoder, v reflect.Value) error {
+	if f.sealed && d.skipNil() {
+		return nil
+	}
+	for _, i := range f.index {
+		if v.Kind() == reflect.Pointer {
+			if v.IsNil() {
+				v.Set(reflect.New(v.Type().Elem()))
+			}
+			v = v.Elem()
+		}
+		if v = v.Field(i); v.Kind() == reflect.Pointer && !v.CanSet() {
+			return errSealed
+		}
+	}
+	return f.plan.decode(d, v)
+}
+
+// fieldName reads the key of a struct's map. The bytes may belong to the input.
+func (d *decoder) fieldName() ([]byte, error) {
+	start := d.pos
+	t, err := d.next()
+	switch {
+	case err != nil:
+		return nil, err
+	case t.isBytes():
+		return d.payload(t), nil
+	case t.isExt(extInterned):
+		name, err := d.libraryAt(start).DecodeString()
+		return []byte(name), errors.Join(err, d.charge(len(name), 1))
+	}
+	return nil, fmt.Errorf("%s is no field name", t.family)
+}
