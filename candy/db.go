@@ -1,0 +1,118 @@
+// Package candy opens a store: a folder of data that one process writes at a time.
+//
+// A [DB] holds any number of named, typed structures, which packages such as
+// repo provide, and one raw key space of bytes. A write that has returned
+// survives the death of the process. After a power cut the store is as it was at
+// some recent moment; [DB.Sync] and [Options.SyncWrites] say how recent.
+//
+// Everything is safe for concurrent use. Bytes passed in are not kept, and bytes
+// handed out belong to the caller. No lock is held while the caller's code runs,
+// so a loop body or a callback may use the store.
+//
+// Keys may take 16 KiB, values 64 MiB, one commit 256 MiB, and names 1 KiB.
+package candy
+
+import (
+	"context"
+	"iter"
+
+	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/bridge"
+)
+
+// DB is an open store.
+type DB struct {
+	store *engine.Store
+}
+
+func init() {
+	bridge.StoreOf = func(handle any) *engine.Store {
+		if db := handle.(*DB); db != nil {
+			return db.store
+		}
+		return nil
+	}
+}
+
+// Open opens the store in a folder, and creates both if need be. It recovers
+// from a crash by itself, and never touches files that are not the store's.
+//
+// It gives [ErrLocked] if the store is in use, [ErrVersion] if a newer release
+// wrote it, [ErrCorrupt] if data that it has to read is damaged, and
+// [io/fs.ErrInvalid] for a bad option.
+func Open(dir string, opts *Options) (*DB, error) {
+	if opts == nil {
+		opts = &Options{}
+	}
+	store, err := engine.Open(dir, engine.Options(*opts), engine.Environment{})
+	if err != nil {
+		return nil, err
+	}
+	return &DB{store}, nil
+}
+
+// Close makes every write durable and releases the folder. It also reports the
+// last failure of background work, if there was one. Afterwards every call gives
+// [ErrClosed], and another Close gives nil.
+func (db *DB) Close() error { return db.store.Close() }
+
+// Sync makes all earlier writes survive a power cut.
+func (db *DB) Sync() error { return db.store.Sync() }
+
+// Checkpoint is Sync, and also saves the index, so that the next Open has
+// nothing to replay.
+func (db *DB) Checkpoint() error { return db.store.Checkpoint() }
+
+// Compact reclaims, at full speed, all the space that overwritten and deleted
+// data takes, in the index too. Reads and writes go on meanwhile. A damaged data
+// file is left as it is, and gives [ErrCorrupt] once the others are done.
+func (db *DB) Compact(ctx context.Context) error { return db.store.Compact(ctx) }
+
+// Structure describes a named structure.
+type Structure struct {
+	Name, Kind string // Kind is "repo", "queue", "list" or "cache"
+	Len        int
+}
+
+// Structures yields the store's named structures, in no particular order.
+func (db *DB) Structures() iter.Seq2[Structure, error] {
+	return func(yield func(Structure, error) bool) {
+		for s, err := range db.store.Structures() {
+			if !yield(Structure{s.Name, s.Kind, s.Len}, err) {
+				return
+			}
+		}
+	}
+}
+
+// Drop atomically removes a structure with all its data, or gives [ErrNotFound].
+// The name is then free for any kind. A handle that is still open sees an empty
+// structure, and creates it again by writing.
+func (db *DB) Drop(name string) error { return db.store.Drop(name) }
+
+// Stats describes a store. Its counters start at zero on Open.
+type Stats struct {
+	Keys, Rows, DataFiles int64 // Keys counts those of every structure; Rows are the index's
+
+	// WasteBytes is the part of DataBytes that compaction could reclaim. It is an
+	// estimate, too low by up to 3% of the live data.
+	DataBytes, WasteBytes, IndexBytes int64
+
+	ReplayedRecords int64 // by Open
+
+	Hits, Misses int64 // of lookups
+	Collisions   int64 // records read in vain, as their key only shared its hash
+	Splits       int64 // of index rows
+
+	Syncs       int64 // of the log
+	Checkpoints int64 // that saved the index
+	Compactions int64 // data files reclaimed
+
+	WrittenBytes   int64 // appended to the log
+	CompactedBytes int64 // the part of WrittenBytes that compaction moved
+
+	BackgroundErrors int64 // each also goes to Options.Logger
+}
+
+// Stats returns the store's current figures.
+func (db *DB) Stats() Stats { return Stats(db.store.Stats()) }

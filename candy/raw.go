@@ -1,0 +1,129 @@
+package candy
+
+import (
+	"iter"
+
+	"github.com/candystore/candystore/internal/engine"
+)
+
+// Entry is a key of the raw key space and its value.
+type Entry struct{ Key, Value []byte }
+
+// Get returns a key's value, or [ErrNotFound]. An empty value is not nil.
+func (db *DB) Get(key []byte) ([]byte, error) {
+	value, err := db.AppendGet([]byte{}, key)
+	if err != nil {
+		return nil, err
+	}
+	return value, nil
+}
+
+// AppendGet appends a key's value to dst, and allocates nothing if dst has room.
+// With an error, [ErrNotFound] included, it returns dst as it was.
+func (db *DB) AppendGet(dst, key []byte) ([]byte, error) { return db.store.Raw().AppendGet(dst, key) }
+
+// Has reports whether a key exists.
+func (db *DB) Has(key []byte) (bool, error) { return db.store.Raw().Has(key) }
+
+// Set gives a key a value. Either may be empty.
+func (db *DB) Set(key, value []byte) error { return db.store.Raw().Set(key, value) }
+
+// Delete removes a key. A missing key is no error.
+func (db *DB) Delete(key []byte) error { return db.store.Raw().Delete(key) }
+
+// Take removes a key and returns its value, or gives [ErrNotFound].
+func (db *DB) Take(key []byte) ([]byte, error) { return db.replace(key, engine.Value{}) }
+
+// Replace gives an existing key a value and returns the old one, or gives [ErrNotFound].
+func (db *DB) Replace(key, value []byte) ([]byte, error) { return db.replace(key, engine.Some(value)) }
+
+func (db *DB) replace(key []byte, next engine.Value) ([]byte, error) {
+	old, loaded, err := db.exchange(key, next, func(present bool) bool { return present })
+	if err == nil && !loaded {
+		return nil, db.store.Raw().NotFound()
+	}
+	return old, err
+}
+
+// Swap gives a key a value and returns the old one. Loaded reports whether there was one.
+func (db *DB) Swap(key, value []byte) (old []byte, loaded bool, err error) {
+	return db.exchange(key, engine.Some(value), func(bool) bool { return true })
+}
+
+// GetOrSet returns a key's value if it has one, and otherwise sets it. Loaded
+// reports which.
+func (db *DB) GetOrSet(key, value []byte) (actual []byte, loaded bool, err error) {
+	actual, loaded, err = db.exchange(key, engine.Some(value), func(present bool) bool { return !present })
+	if err == nil && !loaded {
+		actual = clone(value)
+	}
+	return actual, loaded, err
+}
+
+// exchange returns what a key holds, and atomically replaces it if wanted says so.
+func (db *DB) exchange(key []byte, next engine.Value, wanted func(present bool) bool) ([]byte, bool, error) {
+	raw, buffer := db.store.Raw(), []byte{}
+	var old engine.Value
+	err := raw.Modify(&buffer, key, func(current engine.Value) (engine.Value, bool, error) {
+		old = current
+		return next, wanted(old.Present), raw.Wrap(engine.CheckSizes(key, next.Bytes))
+	})
+	if err != nil {
+		return nil, false, err
+	}
+	return old.Bytes, old.Present, nil
+}
+
+// CompareAndSwap gives a key a value if it exists and holds old. A nil old stands
+// for the empty value, not for a missing key.
+func (db *DB) CompareAndSwap(key, old, value []byte) (swapped bool, err error) {
+	return db.store.Raw().CompareAndSwap(key, engine.Some(old), engine.Some(value))
+}
+
+// Len returns the number of keys in the raw key space, in constant time.
+func (db *DB) Len() (int, error) { return db.store.Raw().Len() }
+
+// Clear atomically empties the raw key space. Named structures keep their data.
+func (db *DB) Clear() error { return db.store.Raw().Clear() }
+
+// All yields the entries of the raw key space, in no particular order. The loop
+// may use the store: an entry that exists from the start until it is reached is
+// yielded exactly once. A damaged one is yielded as an error, and the loop may
+// go on.
+func (db *DB) All() iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for stored, err := range db.store.Raw().All() {
+			var entry Entry
+			if err == nil {
+				entry = entryOf(stored)
+			}
+			if !yield(entry, err) {
+				return
+			}
+		}
+	}
+}
+
+// Scan returns a page of about n entries of the raw key space, and the cursor of
+// the next page. The first cursor is 0, and next is 0 again at the end. A cursor
+// stays good across restarts.
+//
+// If some entries of the page are damaged, Scan returns the others and a next
+// cursor that lies past them all, along with the error.
+func (db *DB) Scan(cursor uint64, n int) (page []Entry, next uint64, err error) {
+	next, err = db.store.Raw().Scan(cursor, n, func(stored engine.Entry) error {
+		page = append(page, entryOf(stored))
+		return nil
+	})
+	return page, next, err
+}
+
+// entryOf copies a key and its value with one allocation.
+func entryOf(e engine.Entry) Entry {
+	both := make([]byte, len(e.Key)+len(e.Value))
+	split := copy(both, e.Key)
+	copy(both[split:], e.Value)
+	return Entry{both[:split:split], both[split:]}
+}
+
+func clone(b []byte) []byte { return append([]byte{}, b...) }

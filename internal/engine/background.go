@@ -1,0 +1,98 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/errs"
+)
+
+// background is the store's own goroutines.
+type background struct {
+	ctx     context.Context
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+	failure atomic.Pointer[error] // the last one
+}
+
+// nudges is how writers wake the background workers. It is under the writer's lock.
+type nudges struct {
+	checkpoint, compaction chan struct{}
+	checkpointAt           int64  // in terms of log.Appended
+	activeFile             uint32 // at the last nudge of the compactor
+}
+
+func (s *Store) startBackground() {
+	b := &s.background
+	b.ctx, b.cancel = context.WithCancel(context.Background())
+	s.compactor.init(s.options.CompactionRate)
+	s.nudges = nudges{make(chan struct{}, 1), make(chan struct{}, 1), s.options.CheckpointBytes, s.log.Tail().Ordinal()}
+	if s.options.CheckpointBytes < 0 {
+		s.nudges.checkpointAt = math.MaxInt64
+	}
+	if s.options.ReadOnly {
+		return
+	}
+	b.workers.Go(s.runCheckpoints)
+	if s.options.CompactionRate >= 0 {
+		b.workers.Go(s.runCompactions)
+	}
+}
+
+// nudge wakes whichever worker the latest write has given something to do.
+func (s *Store) nudge(tail datalog.Position) {
+	n := &s.nudges
+	if appended := s.log.Appended(); appended >= n.checkpointAt {
+		n.checkpointAt = appended + s.options.CheckpointBytes
+		wake(n.checkpoint)
+	}
+	if tail.Ordinal() != n.activeFile {
+		n.activeFile = tail.Ordinal()
+		wake(n.compaction)
+	}
+}
+
+func wake(worker chan<- struct{}) {
+	select {
+	case worker <- struct{}{}:
+	default:
+	}
+}
+
+// sleep reports false if the store closed first.
+func (b *background) sleep(d time.Duration) bool {
+	select {
+	case <-b.ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+// stop waits for the workers to end, and returns their last failure.
+func (b *background) stop() error {
+	b.cancel()
+	b.workers.Wait()
+	if err := b.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// noteFailure reports an error that has no caller to go to: in Stats, in the log
+// and from Close.
+func (s *Store) noteFailure(work string, err error) {
+	if err == nil || errors.Is(err, errs.ErrClosed) || errors.Is(err, context.Canceled) {
+		return
+	}
+	s.options.Logger.Error("background work failed", "work", work, "error", err)
+	err = fmt.Errorf("background %s: %w", work, err)
+	s.background.failure.Store(&err)
+	s.counters.failures.Add(1)
+}

@@ -1,0 +1,117 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+)
+
+// minUnsaved is a tail that replays too quickly to be worth saving a busy index for.
+const minUnsaved = 1 << 20
+
+// Sync makes every earlier write survive a power cut.
+func (s *Store) Sync() error {
+	if err := s.writable(); err != nil {
+		return s.Wrap(err)
+	}
+	return s.Wrap(s.log.Sync())
+}
+
+// Checkpoint syncs the log and saves the index.
+func (s *Store) Checkpoint() error { return s.Wrap(s.checkpoint()) }
+
+func (s *Store) checkpoint() error {
+	s.checkpointMu.Lock()
+	defer s.checkpointMu.Unlock()
+	if err := s.writable(); err != nil {
+		return err
+	}
+	return s.saveIndex(s.log.Tail)
+}
+
+// saveIndex saves the index as of a position, which it asks for under the
+// writer's lock. The caller holds checkpointMu.
+func (s *Store) saveIndex(position func() datalog.Position) error {
+	x := s.index.Load()
+	s.mu.Lock()
+	p, appended := position(), s.log.Appended()
+	if p == x.Saved() && x.Stats().DirtyBytes == 0 {
+		s.mu.Unlock()
+		return s.log.Failure()
+	}
+	checkpoint, err := x.BeginCheckpoint(s.log, p, &s.mu)
+	s.mu.Unlock()
+	if err == nil {
+		err = checkpoint.Run()
+	}
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	s.savedAt = appended
+	s.mu.Unlock()
+	s.counters.checkpoints.Add(1)
+	return nil
+}
+
+// unsaved returns the bytes that an Open would replay. The caller holds the writer's lock.
+func (s *Store) unsaved() int64 { return s.log.Appended() - s.savedAt }
+
+// runCheckpoints syncs the log whenever a trigger fires. A row costs 4 KiB for a
+// change of a few bytes, so it saves the index only when the unsaved log
+// outweighs the dirty rows, or when writes have stopped.
+func (s *Store) runCheckpoints() {
+	// Each sync slows down the mapped pages that are being written.
+	const minPause = 50 * time.Millisecond
+
+	ticks := time.Tick(s.options.CheckpointInterval) // Nil if that is negative.
+	lastTick := s.log.Tail()
+	for {
+		idle := false
+		select {
+		case <-s.background.ctx.Done():
+			return
+		case <-s.nudges.checkpoint:
+		case <-ticks:
+			tail := s.log.Tail()
+			idle, lastTick = tail == lastTick, tail
+		}
+
+		s.mu.Lock()
+		due := idle || s.unsaved() >= max(minUnsaved, s.index.Load().Stats().DirtyBytes)
+		s.mu.Unlock()
+		if due {
+			s.noteFailure("checkpoint", s.checkpoint())
+		} else {
+			s.noteFailure("sync", s.log.Sync())
+		}
+		if s.log.Failure() != nil || !s.background.sleep(minPause) {
+			return
+		}
+	}
+}
+
+// shrinkIndex replaces the index with a smaller one, if that would need under
+// 1/factor of its rows.
+func (s *Store) shrinkIndex(factor int64) error {
+	s.checkpointMu.Lock()
+	defer s.checkpointMu.Unlock()
+	shrunk := false
+	err := s.locked(func() error {
+		old := s.index.Load()
+		if old.NeededRows()*factor >= old.Stats().AllocatedRows {
+			return nil
+		}
+		smaller, err := old.Shrunk()
+		if err != nil {
+			return err
+		}
+		s.index.Store(smaller)
+		shrunk = true
+		return old.Close()
+	})
+	if err != nil || !shrunk {
+		return err
+	}
+	return s.saveIndex(s.log.Tail)
+}

@@ -1,0 +1,177 @@
+package engine
+
+import (
+	"context"
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/index"
+)
+
+// compaction empties one sealed file by appending again what is still needed:
+// each put that the index points at, and each tombstone or clear that may still
+// hide a record in an older file.
+//
+// The index need not be saved before the file goes. Recovery drops the slots that
+// point into a retired file, and finds the copies when it replays the log.
+type compaction struct {
+	store *Store
+	file  *datalog.File
+	// oldest is the ordinal of the oldest file that may hold a hidden record.
+	oldest uint32
+	pace   pacer
+
+	hashes []index.Hash
+	olds   []datalog.Location
+}
+
+func (c *compaction) run(ctx context.Context) error {
+	s, file := c.store, c.file
+	done := false
+	checkDone := func() error {
+		done = file.Usage().LiveRecords == 0 && c.oldest >= file.Ordinal
+		return nil
+	}
+	if err := s.locked(checkDone); err != nil {
+		return err
+	}
+	if !done {
+		if err := c.moveAll(ctx); err != nil {
+			return err
+		}
+	}
+
+	if err := s.locked(func() error { return s.log.Retire(file) }); err != nil {
+		return err
+	}
+	delete(s.compactor.surveys, file)
+	if err := s.log.Remove(file); err != nil {
+		return err
+	}
+	s.counters.compactions.Add(1)
+	s.options.Logger.Debug("compacted a data file", "ordinal", file.Ordinal)
+	return nil
+}
+
+func (c *compaction) moveAll(ctx context.Context) error {
+	s := c.store
+	return s.scanPaced(ctx, c.file, c.pace, func(records []datalog.Record) error {
+		// Most records are dead, and finding that out needs no lock.
+		c.hashes = s.hashAll(c.hashes[:0], records)
+		err := guarded(func() (err error) {
+			records, err = c.sift(records)
+			return err
+		})
+		if err == nil && len(records) > 0 {
+			err = s.locked(func() error { return c.move(records) })
+		}
+		return err
+	})
+}
+
+// pacer is called with the size of each batch of records, and may wait or refuse.
+type pacer func(ctx context.Context, bytes int) error
+
+func (s *Store) scanPaced(ctx context.Context, file *datalog.File, pace pacer, handle func([]datalog.Record) error) error {
+	from := file.Start()
+	for records, err := range s.log.Scan(file, from, file.End()) {
+		if err != nil {
+			return err
+		}
+		to := file.After(&records[len(records)-1])
+		if err := pace(ctx, int(to-from)); err != nil {
+			return err
+		}
+		if err := handle(records); err != nil {
+			return err
+		}
+		from = to
+	}
+	return nil
+}
+
+// sift keeps the records that are needed, and their hashes.
+func (c *compaction) sift(records []datalog.Record) ([]datalog.Record, error) {
+	r := reader{store: c.store, index: c.store.index.Load()}
+	defer r.Close()
+	kept := 0
+	for i := range records {
+		c.store.prefetchAhead(records, c.hashes, i)
+		needed, err := c.needs(&r, &records[i], c.hashes[i])
+		if err != nil {
+			return nil, err
+		}
+		if needed {
+			records[kept], c.hashes[kept] = records[i], c.hashes[i]
+			kept++
+		}
+	}
+	return records[:kept], nil
+}
+
+func (c *compaction) needs(r *reader, record *datalog.Record, hash index.Hash) (bool, error) {
+	var room [4]datalog.Location
+	switch record.Kind {
+	case datalog.Put:
+		candidates, err := r.candidates(record.Namespace, hash, room[:])
+		return slices.Contains(candidates, record.At), err
+	case datalog.Manifest:
+		return false, nil
+	default:
+		return mayHide(c.file, record.Horizon(c.file).Ordinal(), c.oldest), nil
+	}
+}
+
+// mayHide reports whether a file's tombstone or clear, with its horizon in some
+// file, can hide a record of a file that is older than both.
+func mayHide(file *datalog.File, horizon, oldest uint32) bool {
+	return oldest < file.Ordinal && oldest <= horizon
+}
+
+// move appends the records that are still needed now that the lock is held.
+func (c *compaction) move(records []datalog.Record) error {
+	s := c.store
+	records, err := c.sift(records)
+	if err != nil {
+		return err
+	}
+	c.olds = c.olds[:0]
+	for i := range records {
+		record := records[i]
+		if record.Kind == datalog.Tombstone {
+			// If the key is back, its put hides all that the tombstone did, and a
+			// later tombstone would hide the put.
+			at, err := s.locate(&target{namespace: record.Namespace, hash: c.hashes[i], key: record.Key})
+			if err != nil {
+				return err
+			}
+			if at != 0 {
+				continue
+			}
+		}
+		if record.More = false; record.Kind != datalog.Put {
+			record.SetHorizon(record.Horizon(c.file))
+		}
+		records[len(c.olds)], c.hashes[len(c.olds)] = record, c.hashes[i]
+		c.olds = append(c.olds, record.At)
+	}
+
+	for start, end := 0, 0; start < len(c.olds); start = end {
+		// An append lies within one file, so a long one would leave much of a file unused.
+		size := 0
+		for ; end < len(c.olds) && (end == start || size+records[end].Size() <= s.log.FileLimit()/16); end++ {
+			size += records[end].Size()
+		}
+		if err := s.log.Append(records[start:end]); err != nil {
+			return err
+		}
+		s.counters.compacted.Add(int64(size))
+		for i := start; i < end; i++ {
+			if records[i].Kind == datalog.Put {
+				s.repoint(&records[i], c.hashes[i], c.olds[i])
+			}
+		}
+	}
+	s.nudge(s.log.Tail())
+	return nil
+}

@@ -1,0 +1,172 @@
+package datalog
+
+import (
+	"fmt"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+const (
+	minGrowth = 64 << 10
+	maxGrowth = 256 << 10
+	// reserve is allocated room that only a manifest may use, so that a file can
+	// be retired on a full disk.
+	reserve = 1 << 10
+	// maxCommitSize leaves room for the header and the longest manifest.
+	maxCommitSize = MaxFileSize - 1<<20
+	maxScratch    = 1 << 20
+)
+
+// activeFile is the file that takes appends.
+type activeFile struct {
+	*File
+	out       vfs.File
+	mapping   vfs.Mapping // nil when appends go through pwrite
+	window    []byte      // the mapping's bytes
+	scratch   []byte      // where a commit for pwrite is put together
+	start     int         // the end of the opening manifest
+	ready     int         // up to here an append needs no preparation
+	allocated int         // the file's size on disk
+	limit     int         // where to rotate
+	sealing   bool        // a rotation failed halfway and must be finished first
+}
+
+// Append writes records at the tail, all in one file, and sets their At. The
+// caller sets More to tie them into commits.
+//
+// If it fails the log is as it was. It may also fault, and the caller must then
+// call [Log.Abort]. Writer only.
+func (l *Log) Append(records []Record) error { return l.append(records, reserve) }
+
+func (l *Log) append(records []Record, keep int) error {
+	if err := l.Failure(); err != nil {
+		return err
+	}
+	size := 0
+	for i := range records {
+		size += records[i].Size()
+	}
+	a := &l.active
+	if a.size+size > a.ready {
+		if err := l.prepare(size, keep); err != nil {
+			return err
+		}
+	}
+
+	if end := a.size + size; end <= len(a.window) {
+		a.encode(a.window[a.size:end], records)
+	} else if err := a.write(size, records); err != nil {
+		l.Abort()
+		return err
+	}
+
+	a.size += size
+	l.appended += int64(size)
+	l.tail.Store(uint64(a.End()))
+	return nil
+}
+
+func (a *activeFile) encode(dst []byte, records []Record) {
+	offset := a.size
+	for i := range records {
+		r := &records[i]
+		size := r.encode(dst, a.seed(offset))
+		r.At = locationOf(a.Ordinal, offset, size)
+		a.noteExpiry(r.Expires)
+		dst, offset = dst[size:], offset+size
+	}
+}
+
+func (f *File) noteExpiry(expires int64) {
+	if expires != 0 {
+		if first := f.firstExpiry.Load(); first == 0 || expires < first {
+			f.firstExpiry.Store(expires)
+		}
+	}
+}
+
+func (a *activeFile) write(size int, records []Record) error {
+	buffer := a.scratch
+	if size > len(buffer) {
+		buffer = make([]byte, max(size, 4<<10))
+		if size <= maxScratch {
+			a.scratch = buffer
+		}
+	}
+	a.encode(buffer[:size], records)
+	_, err := a.out.WriteAt(buffer[:size], int64(a.size))
+	return err
+}
+
+// prepare makes room for size more bytes, and keep bytes beyond them. A commit
+// that is larger than a file gets a file to itself.
+func (l *Log) prepare(size, keep int) error {
+	if size > maxCommitSize {
+		return fmt.Errorf("%w: a commit of %d bytes does not fit in a data file", errs.ErrTooLarge, size)
+	}
+	a := &l.active
+	if a.sealing || a.size+size+keep > a.limit && a.size > a.start {
+		if err := l.Rotate(); err != nil {
+			return err
+		}
+	}
+
+	if need := a.size + size + keep; need > a.allocated {
+		growth := min(max(a.size, minGrowth), maxGrowth)
+		err := l.allocate(min((need+growth)&^(minGrowth-1), max(a.limit, need)))
+		if err != nil && l.Failure() == nil {
+			err = l.allocate(need) // A nearly full disk may still have this much.
+		}
+		if err != nil {
+			return err
+		}
+	}
+	a.ready = min(a.allocated, a.limit) - reserve
+	l.slideWindow()
+	return nil
+}
+
+func (l *Log) allocate(end int) error {
+	a := &l.active
+	if err := l.requireIntact(); err != nil {
+		return err
+	}
+	if err := a.out.Allocate(int64(a.allocated), int64(end)); err != nil {
+		return err
+	}
+	if end <= len(a.window) {
+		a.mapping.Populate(a.allocated, end)
+	}
+	a.allocated = end
+	return nil
+}
+
+// requireIntact notices an active file that was cut short behind our back.
+// Extending it would leave a hole, and recovery would stop there.
+func (l *Log) requireIntact() error {
+	size, err := l.active.out.Size()
+	if err == nil && size < int64(l.active.size) {
+		return l.fail(cutShort(l.active.Ordinal, size, l.active.size))
+	}
+	return err
+}
+
+// Abort erases what a failed Append left beyond the tail, so that a refused
+// commit cannot surface in recovery. Writer only.
+func (l *Log) Abort() {
+	a := &l.active
+	a.allocated, a.ready = a.size, 0
+	err := l.requireIntact()
+	if err == nil {
+		err = a.out.Truncate(int64(a.size))
+	}
+	if err == nil {
+		// Unsynced, the erased records could return after a power cut and
+		// complete a later commit that was torn at the same offset.
+		err = a.out.Sync()
+	}
+	if err != nil {
+		_ = l.fail(err)
+	}
+}

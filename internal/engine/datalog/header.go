@@ -1,0 +1,116 @@
+package datalog
+
+import (
+	"encoding/binary"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/simd"
+)
+
+// Identity tells one store from every other. It is drawn at random once.
+type Identity [16]byte
+
+// header starts every data file. Its first part never changes:
+//
+//	| magic: 8 | version: 4 | identity: 16 | ordinal: 4 | CRC-32C: 4 |
+//
+// The mark follows, and is rewritten in place as the file grows.
+type header struct {
+	identity Identity
+	ordinal  uint32
+	mark     mark
+}
+
+// mark says how much of a file is known to be on disk. A bad record before that
+// point is damage; one after it is a torn tail.
+//
+//	| synced: 4 | manifest: 4 | flags: 4 | first expiry: 8 | zero: 4 | CRC-32C: 4 |
+type mark struct {
+	synced      int   // the end of a commit
+	manifest    int   // the offset of the newest manifest before synced
+	sealed      bool  // the file ends at synced, and a later file exists
+	firstExpiry int64 // the earliest expiry before synced; zero for none
+}
+
+const (
+	magic         = "CANDYLOG"
+	formatVersion = 1
+
+	markOffset = 36
+	markSize   = 28
+	headerSize = markOffset + markSize
+	flagSealed = 1
+
+	namePrefix = "candy-"
+	nameSuffix = ".data"
+	tempName   = "candy.tmp"
+)
+
+func fileName(ordinal uint32) string {
+	return fmt.Sprintf("%s%010d%s", namePrefix, ordinal, nameSuffix)
+}
+
+// parseFileName accepts exactly the names that fileName gives.
+func parseFileName(name string) (ordinal uint32, ok bool) {
+	n, err := strconv.ParseUint(strings.TrimSuffix(strings.TrimPrefix(name, namePrefix), nameSuffix), 10, 32)
+	return uint32(n), err == nil && n > 0 && name == fileName(uint32(n))
+}
+
+// fixedPart returns the header up to its first checksum.
+func fixedPart(identity Identity, ordinal uint32) []byte {
+	b := binary.LittleEndian.AppendUint32([]byte(magic), formatVersion)
+	b = append(b, identity[:]...)
+	return binary.LittleEndian.AppendUint32(b, ordinal)
+}
+
+// saltOf returns the checksum of a file's fixed part, which seeds all its other checksums.
+func saltOf(identity Identity, ordinal uint32) uint32 {
+	return simd.Checksum(0, fixedPart(identity, ordinal))
+}
+
+func (h header) encode() []byte {
+	salt := saltOf(h.identity, h.ordinal)
+	b := binary.LittleEndian.AppendUint32(fixedPart(h.identity, h.ordinal), salt)
+	return append(b, h.mark.encode(salt)...)
+}
+
+func (m mark) encode(salt uint32) []byte {
+	b := make([]byte, markSize)
+	binary.LittleEndian.PutUint32(b, uint32(m.synced))
+	binary.LittleEndian.PutUint32(b[4:], uint32(m.manifest))
+	if m.sealed {
+		b[8] = flagSealed
+	}
+	binary.LittleEndian.PutUint64(b[12:], uint64(m.firstExpiry))
+	binary.LittleEndian.PutUint32(b[24:], simd.Checksum(salt, b[:24]))
+	return b
+}
+
+func parseHeader(b []byte) (header, error) {
+	if len(b) < headerSize || string(b[:len(magic)]) != magic {
+		return header{}, fmt.Errorf("%w: no file header", errs.ErrCorrupt)
+	}
+	// The version comes first: another version may checksum differently.
+	if version := binary.LittleEndian.Uint32(b[8:]); version != formatVersion {
+		return header{}, fmt.Errorf("%w: the file has version %d and this release reads version %d", errs.ErrVersion, version, formatVersion)
+	}
+	m := b[markOffset:headerSize]
+	h := header{
+		identity: Identity(b[12:28]),
+		ordinal:  binary.LittleEndian.Uint32(b[28:]),
+		mark: mark{
+			synced:      int(binary.LittleEndian.Uint32(m)),
+			manifest:    int(binary.LittleEndian.Uint32(m[4:])),
+			sealed:      m[8]&flagSealed != 0,
+			firstExpiry: int64(binary.LittleEndian.Uint64(m[12:])),
+		},
+	}
+	inRange := headerSize <= h.mark.manifest && h.mark.manifest < h.mark.synced && h.mark.synced <= MaxFileSize
+	if !inRange || string(h.encode()) != string(b[:headerSize]) {
+		return header{}, fmt.Errorf("%w: bad file header", errs.ErrCorrupt)
+	}
+	return h, nil
+}

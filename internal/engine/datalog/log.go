@@ -1,0 +1,192 @@
+// Package datalog is the store's truth: a sequence of append-only data files.
+//
+// A commit is one or more records, appended to the active file. When that file
+// is full it is synced and sealed, and the next one takes over. A sealed file
+// never changes; compaction retires it once nothing in it is needed.
+//
+// The log guarantees:
+//
+//  1. When Append returns, the commit is in the kernel's hands, so it survives
+//     the process. There is no buffer.
+//  2. After a power cut, Open finds a prefix of the commits, each whole, with
+//     all that were synced.
+//  3. Damage to what was synced, a missing file included, is reported and never
+//     mistaken for the end of the log.
+//
+// The log has one writer: the caller serializes the methods that are marked
+// "writer only". All others may be called at any time.
+package datalog
+
+import (
+	"errors"
+	"path/filepath"
+	"sync/atomic"
+
+	"golang.org/x/sys/cpu"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// Config says where a log is and how to use it.
+type Config struct {
+	FS       vfs.FS
+	Dir      string
+	ReadOnly bool
+	// FileSize is where files rotate. Zero lets it grow with the log.
+	FileSize int
+	// ResidentBytes is how much of the newest data stays mapped; negative for none.
+	ResidentBytes int64
+	// WriteBySyscall keeps appends out of the mapping, for callers that sync each one.
+	WriteBySyscall bool
+}
+
+// Log is an open log.
+type Log struct {
+	config   Config
+	identity Identity
+	byNumber [maxFiles]atomic.Pointer[File]
+	hasCold  atomic.Bool // some data is outside the mapped window
+	handles  handles
+	failure  atomic.Pointer[error] // why appends are refused until the next Open
+
+	_ cpu.CacheLinePad // Readers stay above this line, and the writer below.
+
+	tail     atomic.Uint64 // the Position after the last commit
+	manifest atomic.Uint32 // the offset of the active file's newest manifest
+	active   activeFile
+
+	files       []*File // oldest first; the last is the active one
+	mapped      []*File // the newest of them
+	sealedBytes int64
+	appended    int64
+
+	syncer syncer
+}
+
+// File is one data file. Its counters are for the writer only.
+type File struct {
+	Ordinal uint32
+	salt    uint32
+	view    atomic.Pointer[view]
+	handle  atomic.Pointer[handle]
+
+	_ cpu.CacheLinePad
+
+	size        int // the end of the last commit
+	manifests   int // bytes of the manifests that this process wrote here
+	liveBytes   int64
+	liveRecords int64
+	firstExpiry atomic.Int64
+	unmappable  bool
+}
+
+func (l *Log) newFile(ordinal uint32, m mark) *File {
+	f := &File{Ordinal: ordinal, salt: saltOf(l.identity, ordinal), size: m.synced}
+	f.firstExpiry.Store(m.firstExpiry)
+	return f
+}
+
+// seed returns the checksum seed of the record at offset.
+func (f *File) seed(offset int) uint32 { return f.salt ^ uint32(offset) }
+
+// Start returns the position of the file's first record.
+func (f *File) Start() Position { return positionAt(f.Ordinal, headerSize) }
+
+// End returns the position after the file's last record. Writer only, until the file is sealed.
+func (f *File) End() Position { return positionAt(f.Ordinal, f.size) }
+
+// After returns the position that follows one of the file's records.
+func (f *File) After(r *Record) Position { return positionAt(f.Ordinal, r.At.offset()+r.Size()) }
+
+// Usage is how a file's bytes are spent.
+type Usage struct {
+	Bytes       int64 // of records
+	LiveBytes   int64 // by size hint, so up to 1/32 too high
+	LiveRecords int64
+}
+
+// Waste returns the bytes that the index does not point at.
+func (u Usage) Waste() int64 { return max(0, u.Bytes-u.LiveBytes) }
+
+// Usage is writer only.
+func (f *File) Usage() Usage {
+	return Usage{int64(f.size - headerSize - f.manifests), f.liveBytes, f.liveRecords}
+}
+
+// MarkLive counts a record that the index now points at. Writer only.
+func (l *Log) MarkLive(at Location) {
+	f := l.byNumber[at.file()].Load()
+	f.liveBytes += int64(at.sizeHint())
+	f.liveRecords++
+}
+
+// MarkDead undoes MarkLive. Writer only.
+func (l *Log) MarkDead(at Location) {
+	f := l.byNumber[at.file()].Load()
+	f.liveBytes -= int64(at.sizeHint())
+	f.liveRecords--
+}
+
+// Identity returns the store's identity.
+func (l *Log) Identity() Identity { return l.identity }
+
+// Tail returns the position after the last commit.
+func (l *Log) Tail() Position { return Position(l.tail.Load()) }
+
+// Files returns the data files, oldest first. The last is the active one. The
+// slice is never changed afterwards. Writer only.
+func (l *Log) Files() []*File { return l.files }
+
+// Bytes returns the size of all data files. Writer only.
+func (l *Log) Bytes() int64 { return l.sealedBytes + int64(l.active.size) }
+
+// Appended returns the bytes appended since Open. Writer only.
+func (l *Log) Appended() int64 { return l.appended }
+
+// PositionOf returns the position of a record that the log has.
+func (l *Log) PositionOf(at Location) Position {
+	return positionAt(l.byNumber[at.file()].Load().Ordinal, at.offset())
+}
+
+// Before reports whether the log has a record's file, and the record comes before p.
+func (l *Log) Before(at Location, p Position) bool {
+	f := l.byNumber[at.file()].Load()
+	return f != nil && positionAt(f.Ordinal, at.offset()) < p
+}
+
+func (l *Log) path(name string) string { return filepath.Join(l.config.Dir, name) }
+
+// Close syncs the log, trims the active file and lets go of every file. Readers
+// that are still inside get errors. Writer only.
+func (l *Log) Close() error {
+	var err error
+	if !l.config.ReadOnly {
+		err = l.syncWithMark()
+		if err == nil {
+			err = l.active.out.Truncate(int64(l.active.size))
+		}
+	}
+	return errors.Join(err, l.Abandon())
+}
+
+// Abandon is Close without any write. Writer only.
+func (l *Log) Abandon() error {
+	l.syncer.takeTurn()
+	defer l.syncer.endTurn()
+	_ = l.fail(errs.ErrClosed)
+	for _, f := range l.files {
+		l.drop(f)
+	}
+	if l.active.out == nil {
+		return nil
+	}
+	return l.active.out.Close()
+}
+
+// drop takes a file away from readers.
+func (l *Log) drop(f *File) {
+	l.byNumber[uint16(f.Ordinal)].Store(nil)
+	f.unmap()
+	l.handles.forget(f)
+}

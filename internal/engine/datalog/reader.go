@@ -1,0 +1,115 @@
+package datalog
+
+import (
+	"fmt"
+	"runtime"
+	"sync"
+	"unsafe"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/simd"
+)
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// Reader reads single records without taking a lock. The zero value is ready,
+// and must be closed.
+//
+// A read may fault, and may fail because the record's file was retired after
+// the caller learned its location.
+type Reader struct {
+	// Record is the last one read. Its bytes may be mapped memory, and are valid
+	// until the next call.
+	Record Record
+	// BySyscall avoids the mappings. After a fault it finds out the real cause.
+	BySyscall bool
+
+	view   *view
+	buffer *[]byte
+}
+
+// Read fills r.Record, checksum verified.
+func (r *Reader) Read(l *Log, at Location) error {
+	f, b, err := r.fetch(l, at, at.sizeHint())
+	if err != nil {
+		return err
+	}
+	if !r.Record.decode(b, parseFrame(b), f.seed(at.offset())) {
+		return badRecord(positionAt(f.Ordinal, at.offset()))
+	}
+	r.Record.At = at
+	return nil
+}
+
+// HasKey reports whether the record is that of a key. A match spares reading
+// the value. A mismatch counts only if the record is intact.
+func (r *Reader) HasKey(l *Log, at Location, namespace uint32, key []byte) (bool, error) {
+	_, b, err := r.fetch(l, at, min(at.sizeHint(), maxFrameSize+len(key)))
+	if err != nil {
+		return false, err
+	}
+	f := parseFrame(b)
+	if f.end != 0 && f.namespace == namespace && f.value <= len(b) && string(b[f.key:f.value]) == string(key) {
+		return true, nil
+	}
+	return false, r.Read(l, at)
+}
+
+// fetch returns n bytes from a location, or as many as the file has.
+func (r *Reader) fetch(l *Log, at Location, n int) (*File, []byte, error) {
+	f := l.byNumber[at.file()].Load()
+	if f == nil {
+		return nil, nil, errRetired
+	}
+	offset := at.offset()
+	if v := f.view.Load(); v != nil && v.from <= offset && offset+n <= len(v.data) && !r.BySyscall {
+		r.view = v
+		return f, v.data[offset : offset+n], nil
+	}
+	b, err := r.fetchCold(l, f, offset, n)
+	return f, b, err
+}
+
+func (r *Reader) fetchCold(l *Log, f *File, offset, n int) ([]byte, error) {
+	if r.buffer == nil {
+		r.buffer = buffers.Get().(*[]byte)
+	}
+	if len(*r.buffer) < n {
+		*r.buffer = make([]byte, max(n, 4<<10))
+	}
+	n, err := l.readAt(f, (*r.buffer)[:n], offset)
+	return (*r.buffer)[:n], err
+}
+
+// Close ends the use of r.Record. The Reader may be used again.
+func (r *Reader) Close() {
+	runtime.KeepAlive(r.view)
+	if r.buffer != nil {
+		r.returnBuffer()
+	}
+}
+
+func (r *Reader) returnBuffer() {
+	if len(*r.buffer) <= maxScratch {
+		buffers.Put(r.buffer)
+	}
+	r.buffer = nil
+}
+
+// Prefetch starts loading a mapped record into the processor's cache.
+func (l *Log) Prefetch(at Location) {
+	if f := l.byNumber[at.file()].Load(); f != nil {
+		if v := f.view.Load(); v != nil && at.offset()+at.sizeHint() <= len(v.data) {
+			simd.Prefetch(unsafe.Pointer(&v.data[at.offset()]))
+			simd.Prefetch(unsafe.Pointer(&v.data[at.offset()+min(at.sizeHint(), 64)-1]))
+		}
+	}
+}
+
+func badRecord(p Position) error {
+	return fmt.Errorf("%w: bad record in %v", errs.ErrCorrupt, p)
+}
+
+func cutShort(ordinal uint32, size int64, want int) error {
+	return fmt.Errorf("%w: %s has %d bytes of the %d that were written", errs.ErrCorrupt, fileName(ordinal), size, want)
+}

@@ -1,0 +1,178 @@
+package datalog
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+const (
+	defaultFileSize = 64 << 20
+	// A file of the default size is this share of the log, so that the number
+	// of files stays modest.
+	defaultFileShare = 256
+)
+
+// Rotate seals the active file and starts the next. Writer only.
+func (l *Log) Rotate() error {
+	l.syncer.takeTurn()
+	defer l.syncer.endTurn()
+
+	ordinal, err := l.nextOrdinal()
+	if err != nil {
+		return err
+	}
+	// The seal must not reach the disk before the records it vouches for.
+	m, err := l.syncActive()
+	if err != nil {
+		return err
+	}
+	next, err := l.draft(ordinal)
+	if err != nil {
+		return err
+	}
+	old := &l.active
+	// From here the disk may hold a successor or a seal, whatever the calls
+	// report, so the old file can take nothing more.
+	old.sealing, old.ready = true, 0
+	out, err := l.install(next)
+	if err != nil {
+		return err
+	}
+	// The seal says that the successor exists, and comes before any record in
+	// it. So the loss of the newest file cannot go unnoticed.
+	m.sealed = true
+	if err = errors.Join(l.writeMark(m), old.out.Truncate(int64(old.size))); err == nil {
+		err = l.syncFile(old.out)
+	}
+	if err != nil {
+		return errors.Join(err, out.Close())
+	}
+
+	l.sealedBytes += int64(old.size)
+	old.handle.Store(nil)
+	_ = old.out.Close() // It is synced, so there is nothing left to lose.
+	l.files = append(l.files, next)
+	l.activate(next, out, mark{synced: next.size, manifest: headerSize})
+	return nil
+}
+
+func (l *Log) nextOrdinal() (uint32, error) {
+	if len(l.files) == maxFiles || l.active.Ordinal >= math.MaxUint32-maxFiles {
+		return 0, fmt.Errorf("%w: the store has run out of data files; raise MaxFileSize", errs.ErrTooLarge)
+	}
+	ordinal := l.active.Ordinal + 1
+	for l.byNumber[uint16(ordinal)].Load() != nil {
+		ordinal++
+	}
+	return ordinal, nil
+}
+
+// draft writes a new file, with its header and a manifest of l.files, under a
+// temporary name. That way a data file never has a torn header, and a bad one
+// always means damage.
+func (l *Log) draft(ordinal uint32) (*File, error) {
+	manifest := manifestOf(l.files)
+	m := mark{synced: headerSize + manifest.Size(), manifest: headerSize}
+	f := l.newFile(ordinal, m)
+	f.manifests = manifest.Size()
+	content := make([]byte, f.size)
+	copy(content, header{l.identity, ordinal, m}.encode())
+	manifest.encode(content[headerSize:], f.seed(headerSize))
+	return f, writeFile(l.config.FS, l.path(tempName), content)
+}
+
+// install gives a draft its name and opens it.
+func (l *Log) install(f *File) (vfs.File, error) {
+	fsys, path := l.config.FS, l.path(fileName(f.Ordinal))
+	if err := fsys.Rename(l.path(tempName), path); err != nil {
+		return nil, err
+	}
+	// Without this, a power cut could take the file with records that were synced.
+	if err := fsys.SyncDir(l.config.Dir); err != nil {
+		return nil, err
+	}
+	return fsys.Open(path, vfs.Write)
+}
+
+func writeFile(fsys vfs.FS, path string, content []byte) error {
+	if err := vfs.RemoveIfExists(fsys, path); err != nil {
+		return err
+	}
+	file, err := fsys.Open(path, vfs.Create)
+	if err != nil {
+		return err
+	}
+	if _, err = file.WriteAt(content, 0); err == nil {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
+}
+
+// activate makes f, the last of l.files, the active file. It is synced, it ends
+// at its last commit, and its header holds m.
+func (l *Log) activate(f *File, out vfs.File, m mark) {
+	limit := l.config.FileSize
+	if limit == 0 {
+		limit = int(min(max(l.sealedBytes/defaultFileShare, defaultFileSize), MaxFileSize))
+	}
+	l.active = activeFile{
+		File: f, out: out, scratch: l.active.scratch,
+		start: headerSize + f.manifests, allocated: f.size, limit: limit,
+	}
+	f.handle.Store(&handle{out})
+	l.mapActive()
+	l.byNumber[uint16(f.Ordinal)].Store(f)
+	l.manifest.Store(uint32(m.manifest))
+	l.tail.Store(uint64(f.End()))
+	l.syncer.mark = m
+	l.syncer.advance(f.End())
+	l.slideWindow()
+}
+
+// FileLimit returns the size at which the active file rotates. Writer only.
+func (l *Log) FileLimit() int { return l.active.limit }
+
+// Retire takes a sealed file that has no live records out of the log. The
+// caller then calls [Log.Remove]. It may fault like Append. Writer only.
+func (l *Log) Retire(f *File) error {
+	if f.liveRecords != 0 {
+		return fmt.Errorf("%w: the index still has %d records in %s", errs.ErrCorrupt, f.liveRecords, fileName(f.Ordinal))
+	}
+	without := func(files []*File) []*File {
+		return slices.DeleteFunc(slices.Clone(files), func(other *File) bool { return other == f })
+	}
+	// Making room may rotate, and the manifest must then list this file too.
+	longest := manifestOf(without(l.files))
+	if err := l.prepare(longest.Size(), 0); err != nil {
+		return err
+	}
+	files := without(l.files)
+	manifest := []Record{manifestOf(files[:len(files)-1])}
+	if err := l.append(manifest, 0); err != nil {
+		return err
+	}
+	l.manifest.Store(uint32(manifest[0].At.offset()))
+	l.active.manifests += manifest[0].Size()
+	l.files, l.mapped = files, without(l.mapped)
+	l.sealedBytes -= int64(f.size)
+	l.drop(f)
+	l.slideWindow()
+	return nil
+}
+
+// Remove deletes a retired file. If it fails, the next Open deletes the file
+// or finds it still listed.
+func (l *Log) Remove(f *File) error {
+	// Before the file goes, the copies of its records must be durable, and so
+	// must a mark that names the manifest without it.
+	if err := l.syncWithMark(); err != nil {
+		return err
+	}
+	// The folder needs no sync: a file that comes back is in no manifest.
+	return l.config.FS.Remove(l.path(fileName(f.Ordinal)))
+}

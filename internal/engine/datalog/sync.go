@@ -1,0 +1,154 @@
+package datalog
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// markInterval spaces out the marks of group commits, since each adds a page
+// to the next sync.
+const markInterval = 10 * time.Millisecond
+
+// syncer hands out the turn to sync. The active file changes only during a turn.
+type syncer struct {
+	mu      sync.Mutex
+	changed sync.Cond
+	taken   bool
+	synced  Position
+	syncs   int64
+
+	// These belong to whoever has the turn.
+	mark     mark // as last written to the active file
+	markedAt time.Time
+}
+
+func (s *syncer) takeTurn() { s.takeTurnUnlessSynced(1<<64 - 1) }
+
+func (s *syncer) takeTurnUnlessSynced(p Position) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for s.taken && s.synced < p {
+		s.changed.Wait()
+	}
+	if s.synced >= p {
+		return false
+	}
+	s.taken = true
+	return true
+}
+
+func (s *syncer) endTurn() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.taken = false
+	s.changed.Broadcast()
+}
+
+// advance records a sync up to p. Only the holder of the turn calls it, and so
+// may read synced without the lock.
+func (s *syncer) advance(p Position) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.synced = p
+	s.syncs++
+}
+
+// Syncs returns how many times the log was synced.
+func (l *Log) Syncs() int64 {
+	l.syncer.mu.Lock()
+	defer l.syncer.mu.Unlock()
+	return l.syncer.syncs
+}
+
+// SyncTo returns once the log is durable up to p. Callers that arrive during
+// one sync share the next.
+func (l *Log) SyncTo(p Position) error {
+	if !l.syncer.takeTurnUnlessSynced(p) {
+		return nil
+	}
+	defer l.syncer.endTurn()
+	m, err := l.syncActive()
+	if err == nil && time.Since(l.syncer.markedAt) >= markInterval {
+		_ = l.writeMark(m) // The commits are safe without it, and Sync tries again.
+	}
+	return err
+}
+
+// Sync makes every commit so far durable, and marks it so.
+func (l *Log) Sync() error {
+	l.syncer.takeTurn()
+	defer l.syncer.endTurn()
+	return l.syncAndMark()
+}
+
+// syncWithMark is Sync, and makes the mark itself durable.
+func (l *Log) syncWithMark() error {
+	l.syncer.takeTurn()
+	defer l.syncer.endTurn()
+	if err := l.syncAndMark(); err != nil {
+		return err
+	}
+	return l.syncFile(l.active.out)
+}
+
+func (l *Log) syncAndMark() error {
+	m, err := l.syncActive()
+	if err != nil || m == l.syncer.mark {
+		return err
+	}
+	return l.writeMark(m)
+}
+
+// syncActive syncs the active file and returns the mark that is now true of it.
+func (l *Log) syncActive() (mark, error) {
+	if err := l.Failure(); err != nil {
+		return mark{}, err
+	}
+	// The writer publishes the expiry, the tail and the manifest in that order.
+	manifest := l.manifest.Load()
+	tail := l.Tail()
+	m := mark{synced: tail.Offset(), manifest: int(manifest), firstExpiry: l.active.firstExpiry.Load()}
+	if tail > l.syncer.synced {
+		if err := l.syncFile(l.active.out); err != nil {
+			return mark{}, err
+		}
+		l.syncer.advance(tail)
+	}
+	return m, nil
+}
+
+func (l *Log) writeMark(m mark) error {
+	l.syncer.mark = mark{} // A failed write leaves it unknown.
+	if _, err := l.active.out.WriteAt(m.encode(l.active.salt), markOffset); err != nil {
+		return err
+	}
+	l.syncer.mark, l.syncer.markedAt = m, time.Now()
+	return nil
+}
+
+// syncFile gives up on the log if the sync fails: the kernel may have dropped
+// the dirty pages, and a second sync would then succeed without writing them.
+func (l *Log) syncFile(file vfs.File) error {
+	if err := file.Sync(); err != nil {
+		return l.fail(err)
+	}
+	return nil
+}
+
+// fail refuses all further writes, and returns the error that they get.
+func (l *Log) fail(cause error) error {
+	err := fmt.Errorf("writes are refused until the store is reopened: %w", cause)
+	l.failure.CompareAndSwap(nil, &err)
+	return l.Failure()
+}
+
+// Failure returns the reason why the log refuses writes, if it does.
+func (l *Log) Failure() error {
+	if err := l.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}

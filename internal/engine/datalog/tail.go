@@ -1,0 +1,84 @@
+package datalog
+
+import (
+	"errors"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// findTail extends the active file from its mark over the whole commits that
+// follow. It stops at the first bad record: unsynced pages land in any order, so
+// a good record after a bad one proves nothing.
+func (l *Log) findTail(f *File, fileSize int64) error {
+	end := positionAt(f.Ordinal, int(min(fileSize, MaxFileSize)))
+	for records, err := range l.Scan(f, f.End(), end) {
+		if err != nil && !errors.Is(err, errs.ErrCorrupt) {
+			return err
+		}
+		for i := range records {
+			r := &records[i]
+			f.noteExpiry(r.Expires)
+			if !r.More {
+				f.size = f.After(r).Offset()
+			}
+		}
+	}
+	return nil
+}
+
+// settle makes the log durable as Open found it, whatever the last process
+// left half done, and removes the leftover files.
+func (l *Log) settle(active *File, m mark, leftovers []uint32) error {
+	fsys, out := l.config.FS, l.active.out
+	if err := l.rewrite(active, m.synced); err != nil {
+		return err
+	}
+	// A torn tail can hold good records, which later appends must not revive.
+	if err := out.Truncate(int64(active.size)); err != nil {
+		return err
+	}
+	if err := out.Sync(); err != nil {
+		return err
+	}
+	if n := len(l.files); n > 1 {
+		// The seal must be durable before this file takes records.
+		if err := syncPath(fsys, l.path(fileName(l.files[n-2].Ordinal))); err != nil {
+			return err
+		}
+	}
+	for _, ordinal := range leftovers {
+		if err := fsys.Remove(l.path(fileName(ordinal))); err != nil {
+			return err
+		}
+	}
+	if err := vfs.RemoveIfExists(fsys, l.path(tempName)); err != nil {
+		return err
+	}
+	// The active file's name must be durable before its records count.
+	return fsys.SyncDir(l.config.Dir)
+}
+
+// rewrite writes the file's unmarked records over themselves. After a failed
+// sync the kernel keeps such pages readable, but no longer writes them out.
+func (l *Log) rewrite(f *File, from int) error {
+	buffer := make([]byte, min(f.size-from, scanBytes))
+	for ; from < f.size; from += len(buffer) {
+		n, err := l.readAt(f, buffer[:min(len(buffer), f.size-from)], from)
+		if err != nil {
+			return err
+		}
+		if _, err := l.active.out.WriteAt(buffer[:n], int64(from)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func syncPath(fsys vfs.FS, path string) error {
+	file, err := fsys.Open(path, vfs.Write)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}

@@ -1,0 +1,20 @@
+// Package errs holds the sentinel errors that every layer wraps. Package candy
+// exports and documents them.
+package errs
+
+import "errors"
+
+// The causes that callers can test for with [errors.Is].
+var (
+	ErrNotFound = errors.New("not found")
+	ErrExists   = errors.New("key already exists")
+	ErrClosed   = errors.New("store is closed")
+	ErrLocked   = errors.New("store is in use")
+	ErrReadOnly = errors.New("store is read-only")
+	ErrTooLarge = errors.New("too large")
+	ErrCorrupt  = errors.New("damaged data")
+	ErrVersion  = errors.New("unsupported format version")
+	ErrMismatch = errors.New("structure mismatch")
+	ErrConflict = errors.New("transaction conflict")
+	ErrTxDone   = errors.New("transaction has ended")
+)

@@ -1,0 +1,199 @@
+package index
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// Load reads the index file and checks every row. Any error means that the
+// index has to be rebuilt.
+//
+// What it returns holds only records from before [Index.Saved] whose files
+// still exist. Replaying the log from there brings it up to date.
+func Load(config Config, log Log) (*Index, error) {
+	mode := vfs.Write
+	if config.ReadOnly {
+		mode = vfs.Read
+	}
+	file, err := config.FS.Open(config.path(), mode)
+	if err != nil {
+		return nil, err
+	}
+	x := blank(config)
+	x.disk.file = file
+	if err := x.load(log); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", fileName, err), x.Close())
+	}
+	return x, nil
+}
+
+func (x *Index) load(log Log) (err error) {
+	defer vfs.CatchFault(debug.SetPanicOnFault(true), &err)
+	if err := x.loadHeader(log); err != nil {
+		return err
+	}
+	if err := x.loadRows(log.Tail()); err != nil {
+		return err
+	}
+	if err := x.linkRows(); err != nil {
+		return err
+	}
+	x.dropStaleSlots(log)
+	if x.config.ReadOnly {
+		return nil
+	}
+	// A killed process may have left this header unsynced, and the next
+	// checkpoint builds on it.
+	return x.disk.file.Sync()
+}
+
+func invalid(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", errs.ErrCorrupt, fmt.Sprintf(format, args...))
+}
+
+func (x *Index) loadHeader(log Log) error {
+	h, err := readHeader(x.disk.file)
+	if err != nil {
+		return err
+	}
+	size, err := x.disk.file.Size()
+	switch {
+	case err != nil:
+		return err
+	case h.Identity != x.config.Identity:
+		return invalid("it belongs to another store")
+	case h.Rows <= firstRow || int64(h.Rows)*RowSize > size:
+		return invalid("it is cut short")
+	case !log.Continues(h.Position, h.Fingerprint):
+		return invalid("it was saved for data that the log does not have")
+	}
+	x.disk.header = h
+	return nil
+}
+
+func (x *Index) loadRows(tail datalog.Position) error {
+	h, interrupted := x.disk.header, false
+	for first := rowID(0); first < h.Rows; first += chunkRows {
+		if err := x.provide(max(first, firstRow)); err != nil {
+			return err
+		}
+		images := x.chunk(first)[:min(chunkRows, h.Rows-first)*RowSize]
+		if !x.evictable(first, h.Rows) || x.disk.file.Overlay(images, int64(first)*RowSize) != nil {
+			if _, err := x.disk.file.ReadAt(images, int64(first)*RowSize); err != nil {
+				return err
+			}
+		}
+		for id := max(first, firstRow); id < min(first+chunkRows, h.Rows); id++ {
+			row, checksum, ok := x.parseRow(x.page(id).bytes()[:], id)
+			switch {
+			case !ok:
+				return invalid("bad row %d", id)
+			case row.sequence > h.Sequence+1 || row.asOf > tail:
+				return invalid("row %d is newer than the header or the log", id)
+			}
+			interrupted = interrupted || row.sequence > h.Sequence
+			*x.state(id) = rowState{shape: row.shape, free: row.free, checksum: checksum}
+			x.disk.digest += checksum
+		}
+	}
+	x.rows = h.Rows
+	if !interrupted && x.disk.digest != h.Digest {
+		return invalid("some row is older than the header says")
+	}
+	return nil
+}
+
+// linkRows builds the tables. Where an interrupted checkpoint left both a row
+// and the halves it was split into, the whole row wins.
+func (x *Index) linkRows() error {
+	byOwner := map[owner][]rowID{}
+	for id := firstRow; id < x.rows; id++ {
+		if state := x.state(id); state.free {
+			x.free = append(x.free, id)
+		} else {
+			byOwner[state.owner] = append(byOwner[state.owner], id)
+		}
+	}
+	for o, ids := range byOwner {
+		t, err := x.linkTable(o, ids)
+		if err != nil {
+			return err
+		}
+		if o.shared {
+			x.shared = t
+		} else {
+			x.tables.set(o.namespace, t)
+		}
+	}
+	if x.shared == nil {
+		return invalid("the shared table is missing")
+	}
+	return nil
+}
+
+func (x *Index) linkTable(o owner, ids []rowID) (*table, error) {
+	slices.SortFunc(ids, func(a, b rowID) int {
+		s, t := x.state(a), x.state(b)
+		return cmp.Or(cmp.Compare(s.prefix, t.prefix), cmp.Compare(s.level, t.level))
+	})
+	var cover []rowID
+	covered, level := uint64(0), uint8(0)
+	for _, id := range ids {
+		switch s := x.state(id).shape; {
+		case uint64(s.prefix) == covered:
+			cover, covered, level = append(cover, id), covered+s.span(), max(level, s.level)
+		case uint64(s.prefix) < covered:
+			x.freeRow(id)
+		}
+	}
+	if covered != 1<<32 || uint64(1)<<level > 2*maxSkew*uint64(len(cover)) {
+		return nil, invalid("the rows do not cover a table")
+	}
+	t, d := &table{owner: o, rows: len(cover)}, newDirectory(level)
+	for _, id := range cover {
+		d.point(x.state(id).shape, id)
+	}
+	t.directory.Store(d)
+	return t, nil
+}
+
+// dropStaleSlots counts the slots, without those that the replay brings back,
+// those whose file was retired, and those that a promotion has copied.
+func (x *Index) dropStaleSlots(log Log) {
+	for t := range x.allTables() {
+		stale := func(e entry) bool {
+			return !log.Before(e.at, x.Saved()) || t.shared && x.tableOf(e.namespace) != t
+		}
+		for id := range t.allRows() {
+			p, state, anyStale := x.page(id), x.state(id), false
+			for e := range p.entries(t.owner) {
+				state.slots++
+				anyStale = anyStale || stale(e)
+			}
+			state.occupied = uint16(p.occupied(t.owner))
+			t.slots += int(state.slots)
+			x.slots += int64(state.slots)
+			if anyStale {
+				x.sweepRow(t, id, stale)
+			}
+		}
+	}
+}
+
+// EachLocation calls visit for every slot. Writer only.
+func (x *Index) EachLocation(visit func(datalog.Location)) {
+	for t := range x.allTables() {
+		for id := range t.allRows() {
+			for e := range x.page(id).entries(t.owner) {
+				visit(e.at)
+			}
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package index
+
+import (
+	"fmt"
+	"math/bits"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// rowID is a row's place in memory and in the file.
+type rowID uint32
+
+const (
+	firstRow rowID = 1 // the file's header takes the place of row 0
+	maxRows        = 1 << (32 - levelBits)
+
+	// A chunk is the rows of one huge page.
+	chunkBits   = 9
+	chunkRows   = 1 << chunkBits
+	maxSegments = 32 - levelBits - chunkBits + 1
+)
+
+// segment is a run of rows. The first is one chunk, and each after it doubles
+// the total, so nothing ever moves under a reader.
+type segment struct {
+	pages  atomic.Pointer[page] // the first of them
+	memory vfs.Mapping
+	states []rowState
+}
+
+// rowState is what the writer knows of a row.
+type rowState struct {
+	shape
+	checksum uint32 // as last written
+	slots    uint16 // in use
+	occupied uint16 // in use or vacated
+	free     bool
+	dirty    bool // it is in Index.dirty
+	fresh    bool // it was allocated after the last checkpoint began
+}
+
+func (id rowID) locate() (segment int, offset rowID) {
+	segment = bits.Len32(uint32(id >> chunkBits))
+	return segment, id &^ (chunkRows / 2 << segment &^ (chunkRows - 1))
+}
+
+func (x *Index) page(id rowID) *page {
+	segment, offset := id.locate()
+	return (*page)(unsafe.Add(unsafe.Pointer(x.segments[segment].pages.Load()), uintptr(offset)*RowSize))
+}
+
+func (x *Index) state(id rowID) *rowState {
+	segment, offset := id.locate()
+	return &x.segments[segment].states[offset]
+}
+
+func (p *page) bytes() *[RowSize]byte { return (*[RowSize]byte)(unsafe.Pointer(p)) }
+
+// namespaces returns the namespace of each slot of a shared row.
+func (p *page) namespaces() *[sharedSlots]atomic.Uint32 {
+	return (*[sharedSlots]atomic.Uint32)(unsafe.Pointer(&p.groups[sharedGroups]))
+}
+
+// chunk returns the memory of the chunk that starts at a row.
+func (x *Index) chunk(first rowID) []byte {
+	return unsafe.Slice(&x.page(first).bytes()[0], chunkRows*RowSize)
+}
+
+// Owns reports whether an address is in the index's memory. Writer only.
+func (x *Index) Owns(address uintptr) bool {
+	for i := range x.segments {
+		s := &x.segments[i]
+		if address-uintptr(unsafe.Pointer(s.pages.Load())) < uintptr(len(s.states))*RowSize {
+			return true
+		}
+	}
+	return false
+}
+
+// provide makes sure that a row has memory. Rows are provided in order.
+func (x *Index) provide(id rowID) error {
+	if id >= maxRows {
+		return fmt.Errorf("%w: the index has no more rows", errs.ErrTooLarge)
+	}
+	number, _ := id.locate()
+	if s := &x.segments[number]; s.memory == nil {
+		rows := max(chunkRows, chunkRows/2<<number)
+		// A small index stays on small pages, and costs only what it touches.
+		memory, err := vfs.NewMemory(rows*RowSize, number > 0)
+		if err != nil {
+			return fmt.Errorf("growing the index: %w", err)
+		}
+		s.memory, s.states = memory, make([]rowState, rows)
+		s.pages.Store((*page)(unsafe.Pointer(&memory.Bytes()[0])))
+	}
+	if x.config.Lock && (id == firstRow || id%chunkRows == 0) {
+		if err := vfs.LockMemory(x.chunk(id &^ (chunkRows - 1))); err != nil {
+			return fmt.Errorf("LockIndex: %w", err)
+		}
+	}
+	return nil
+}
+
+func (x *Index) releaseMemory() {
+	for i := range x.segments {
+		if memory := x.segments[i].memory; memory != nil {
+			memory.Revoke()
+		}
+	}
+}
+
+// newRow returns an empty row.
+func (x *Index) newRow(s shape) (rowID, error) {
+	id := x.rows
+	// A running checkpoint may still look into the free rows; see Checkpoint.
+	if n := len(x.free); n > 0 && x.running == nil {
+		id, x.free = x.free[n-1], x.free[:n-1]
+		clear(x.page(id).bytes()[:])
+	} else {
+		if err := x.provide(id); err != nil {
+			return 0, err
+		}
+		x.rows++
+	}
+	state := x.state(id)
+	*state = rowState{shape: s, checksum: state.checksum, dirty: state.dirty, fresh: true}
+	x.touch(id, state)
+	return id, nil
+}
+
+func (x *Index) freeRow(id rowID) {
+	x.running.remember(id)
+	state := x.state(id)
+	state.free = true
+	x.touch(id, state)
+	x.free = append(x.free, id)
+}
+
+// touch queues a row for the next checkpoint.
+func (x *Index) touch(id rowID, state *rowState) {
+	if !state.dirty {
+		state.dirty = true
+		x.dirty = append(x.dirty, id)
+	}
+}

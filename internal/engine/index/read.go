@@ -1,0 +1,107 @@
+package index
+
+import (
+	"cmp"
+	"runtime"
+	"slices"
+	"unsafe"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/simd"
+)
+
+// enter returns a namespace's table and its version, which is odd if the reader
+// must try again.
+func (x *Index) enter(namespace uint32) (*table, uint64) {
+	t := x.tableOf(namespace)
+	version := t.version.Load()
+	if t.shared && x.tableOf(namespace) != t {
+		return t, 1 // The namespace was promoted between the two loads.
+	}
+	return t, version
+}
+
+// Stamp is the state of a namespace's table. Two equal stamps that are stable
+// mean that no commit of several records came between them.
+type Stamp struct {
+	table   *table
+	version uint64
+}
+
+// Stable reports whether the table was not frozen.
+func (s Stamp) Stable() bool { return s.version&1 == 0 }
+
+// Stamp returns the state of a namespace's table.
+func (x *Index) Stamp(namespace uint32) Stamp {
+	t, version := x.enter(namespace)
+	return Stamp{t, version}
+}
+
+// Lookup fills found with the locations that have a hash, as far as it has room,
+// and returns their number. If ok is false a writer was in the way, and the
+// caller must try again.
+func (x *Index) Lookup(namespace uint32, h Hash, found []datalog.Location) (n int, ok bool) {
+	t, version := x.enter(namespace)
+	if version&1 != 0 {
+		return 0, false
+	}
+	probe := x.page(t.rowOf(namespace, h)).probe(t.owner, namespace, h)
+	for n < len(found) {
+		_, at := probe.next()
+		if at == 0 {
+			break
+		}
+		if at != Pending {
+			found[n] = at
+			n++
+		}
+	}
+	runtime.KeepAlive(x)
+	return n, t.version.Load() == version
+}
+
+// Prefetch starts loading what a lookup of the hash will need.
+func (x *Index) Prefetch(namespace uint32, h Hash) {
+	t := x.tableOf(namespace)
+	group := &x.page(t.rowOf(namespace, h)).groups[t.home(h)]
+	simd.Prefetch(unsafe.Pointer(&group.signatures))
+	simd.Prefetch(unsafe.Pointer(&group.pointers[0]))
+	simd.Prefetch(unsafe.Pointer(&group.pointers[simd.Lanes/2]))
+}
+
+// Slot is a hash and the location that it had at one time.
+type Slot struct {
+	Hash Hash
+	At   datalog.Location
+}
+
+// Snapshot returns, in the order of their hashes, a namespace's slots from a
+// hash to the end of that hash's row, and the hash at which the next row starts.
+// It reuses the memory of slots. Ok is as for Lookup.
+//
+// A key's hash never changes, so a walk in this order meets each key once,
+// however the rows split or are rebuilt meanwhile.
+func (x *Index) Snapshot(namespace uint32, from Hash, slots []Slot) (_ []Slot, next Hash, ok bool) {
+	t, version := x.enter(namespace)
+	slots = slots[:0]
+	if version&1 != 0 {
+		return slots, 0, false
+	}
+	link := t.linkOf(namespace, from)
+	for e := range x.page(link.row()).entries(t.owner) {
+		if e.namespace == namespace && e.hash >= from && e.at > Pending {
+			slots = append(slots, Slot{e.hash, e.at})
+		}
+	}
+	runtime.KeepAlive(x)
+	if t.version.Load() != version {
+		return slots[:0], 0, false
+	}
+
+	next = HashEnd
+	if !t.shared {
+		next = (from | (HashEnd>>link.level() - 1)) + 1
+	}
+	slices.SortFunc(slots, func(a, b Slot) int { return cmp.Compare(a.Hash, b.Hash) })
+	return slots, next, true
+}

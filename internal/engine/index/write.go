@@ -1,0 +1,145 @@
+package index
+
+import (
+	"fmt"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/errs"
+)
+
+// Everything in this file is for the writer only.
+
+// MaxCollisions is how many keys may share a whole hash. No split can separate
+// such keys, so they must leave room in their row for others.
+const MaxCollisions = 64
+
+var errCollisions = fmt.Errorf("%w: too many keys share this key's hash", errs.ErrTooLarge)
+
+// Vacancy is an unused slot. It is good until the index next changes.
+type Vacancy struct {
+	table *table
+	row   rowID
+	entry entry
+}
+
+// FindVacancy finds a slot for a new key, splitting rows if it has to. It is
+// apart from Fill so that all that can fail comes before the log is written.
+func (x *Index) FindVacancy(namespace uint32, h Hash, v *Vacancy) error {
+	for {
+		t := x.tableOf(namespace)
+		id := t.rowOf(namespace, h)
+		if int(x.state(id).occupied) < t.capacity() {
+			*v = Vacancy{t, id, entry{namespace: namespace, hash: h, slot: x.page(id).vacancy(t.owner, h)}}
+			return nil
+		}
+		if err := x.makeRoom(t, id); err != nil {
+			return err
+		}
+	}
+}
+
+// Fill puts a location in a vacancy.
+func (x *Index) Fill(v *Vacancy, at datalog.Location) {
+	p, state := x.page(v.row), x.state(v.row)
+	if p.signature(v.entry.slot).Load() == empty {
+		state.occupied++
+	}
+	v.entry.at = at
+	p.fill(v.table.owner, v.entry)
+	state.slots++
+	v.table.slots++
+	x.slots++
+	x.touch(v.row, state)
+}
+
+// Insert is FindVacancy and Fill.
+func (x *Index) Insert(namespace uint32, h Hash, at datalog.Location) error {
+	var v Vacancy
+	err := x.FindVacancy(namespace, h, &v)
+	if err == nil {
+		x.Fill(&v, at)
+	}
+	return err
+}
+
+// Admit returns an error if a hash already has MaxCollisions slots, pending
+// ones included.
+func (x *Index) Admit(namespace uint32, h Hash) error {
+	t := x.tableOf(namespace)
+	probe := x.page(t.rowOf(namespace, h)).probe(t.owner, namespace, h)
+	for range MaxCollisions {
+		if _, at := probe.next(); at == 0 {
+			return nil
+		}
+	}
+	return errCollisions
+}
+
+// Replace points the slot that has one location at another, or frees it if that
+// is zero. It reports whether there was such a slot.
+func (x *Index) Replace(namespace uint32, h Hash, old, next datalog.Location) bool {
+	t := x.tableOf(namespace)
+	id := t.rowOf(namespace, h)
+	p := x.page(id)
+	for probe := p.probe(t.owner, namespace, h); ; {
+		switch s, at := probe.next(); {
+		case at == 0:
+			return false
+		case at != old:
+		case next == 0:
+			x.remove(t, id, s)
+			return true
+		default:
+			p.pointer(s).Store(pointerTo(next, h))
+			x.touch(id, x.state(id))
+			return true
+		}
+	}
+}
+
+func (x *Index) remove(t *table, id rowID, s slot) {
+	state := x.state(id)
+	if x.page(id).vacate(s) {
+		state.occupied--
+	}
+	state.slots--
+	t.slots--
+	x.slots--
+	x.touch(id, state)
+}
+
+// Sweep frees the slots of a frozen namespace for which drop returns true. If
+// that empties the namespace's own table, the table goes too.
+func (x *Index) Sweep(namespace uint32, drop func(datalog.Location) bool) {
+	t := x.tableOf(namespace)
+	dropEntry := func(e entry) bool { return e.namespace == namespace && e.at != Pending && drop(e.at) }
+	if t.shared {
+		x.sweepRow(t, t.rowOf(namespace, 0), dropEntry)
+		return
+	}
+	for id := range t.allRows() {
+		x.sweepRow(t, id, dropEntry)
+	}
+	if t.slots == 0 {
+		x.tables.set(namespace, nil)
+		t.dropped = true
+		for id := range t.allRows() {
+			x.freeRow(id)
+		}
+	}
+}
+
+// sweepRow rebuilds a frozen row without the entries to drop.
+func (x *Index) sweepRow(t *table, id rowID, drop func(entry) bool) {
+	kept := builder{owner: t.owner}
+	for e := range x.page(id).entries(t.owner) {
+		if !drop(e) {
+			kept.add(e)
+		}
+	}
+	if dropped := int(x.state(id).slots) - kept.slots; dropped > 0 {
+		x.install(id, &kept)
+		t.slots -= dropped
+		x.slots -= int64(dropped)
+	}
+}

@@ -1,0 +1,219 @@
+package engine
+
+import (
+	"errors"
+	"math/bits"
+	"runtime"
+	"runtime/debug"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/index"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// AppendGet appends a key's value to dst. On any error it returns dst as it was.
+func (sp *Space) AppendGet(dst, key []byte) ([]byte, error) {
+	value, found, err := sp.get(dst, key, wholeRecord)
+	switch {
+	case err != nil:
+		return dst, sp.Wrap(err)
+	case !found:
+		return dst, sp.NotFound()
+	}
+	return value, nil
+}
+
+// Has reports whether a key exists, without reading its value.
+func (sp *Space) Has(key []byte) (bool, error) {
+	_, found, err := sp.get(nil, key, keyOnly)
+	if err != nil {
+		return false, sp.Wrap(err)
+	}
+	return found, nil
+}
+
+func (sp *Space) get(dst, key []byte, part recordPart) (value []byte, found bool, err error) {
+	s := sp.store
+	namespace, err := sp.namespace()
+	if err != nil {
+		return nil, false, err
+	}
+	if len(key) > MaxKeySize {
+		return nil, false, CheckSizes(key, nil)
+	}
+	t := target{namespace: namespace, hash: s.hash(namespace, key), key: key}
+	r := reader{store: s, index: s.index.Load()}
+	for value, found, err = r.get(dst, &t, part); err != nil && r.mayRetry(&err); {
+		value, found, err = r.get(dst, &t, part)
+	}
+	s.counters.countLookup(found)
+	return value, found, err
+}
+
+// hash mixes a key's xxhash with its namespace and the store's seed.
+func (s *Store) hash(namespace uint32, key []byte) index.Hash {
+	const golden, odd = 0x9e3779b97f4a7c15, 0xd6e8feb86659fd93
+	high, low := bits.Mul64(xxhash.Sum64(key)^s.seed^uint64(namespace)*golden, odd)
+	return index.HashFrom((high ^ low) &^ s.env.BlindBits)
+}
+
+// target is a key on its way through the index.
+type target struct {
+	namespace uint32
+	hash      index.Hash
+	key       []byte
+	known     datalog.Location // a record already seen to have this key
+	collides  bool             // another key was seen to have this hash
+}
+
+// recordPart says how much of a record a lookup has to read.
+type recordPart bool
+
+const (
+	keyOnly     recordPart = false
+	wholeRecord recordPart = true
+)
+
+// reader is one lookup or walk, with or without the writer's lock. Its methods
+// may fault, unless they say otherwise.
+type reader struct {
+	store *Store
+	index *index.Index
+	datalog.Reader
+}
+
+// get appends the target's value to dst. It turns a fault into an error.
+func (r *reader) get(dst []byte, t *target, part recordPart) (value []byte, found bool, err error) {
+	defer vfs.CatchFault(debug.SetPanicOnFault(true), &err)
+	at, err := r.find(t, part)
+	if found = at != 0 && err == nil; found && part == wholeRecord {
+		value = append(dst, r.Record.Value...) //nolint:gocritic // dst must outlive a fault.
+	}
+	r.Close()
+	return value, found, err
+}
+
+// mayRetry reports whether an error came of reading without a lock, and sets r
+// up to try again. If the store has closed, that becomes the error.
+func (r *reader) mayRetry(err *error) bool {
+	if down := r.store.Err(); down != nil {
+		*err = down
+		return false
+	}
+	if current := r.store.index.Load(); current != r.index {
+		r.index = current
+		return true
+	}
+	if _, faulted := errors.AsType[*vfs.Fault](*err); faulted && !r.BySyscall {
+		r.BySyscall = true
+		return true
+	}
+	return false
+}
+
+// retry runs fn, which uses r, until its outcome is final.
+func (r *reader) retry(fn func() error) error {
+	for {
+		err := guarded(fn)
+		r.Close()
+		if err == nil || !r.mayRetry(&err) {
+			return err
+		}
+	}
+}
+
+// find returns the location of the target's record, or zero. If a record that
+// might be the target's is damaged, it returns that location with the error.
+func (r *reader) find(t *target, part recordPart) (datalog.Location, error) {
+	var first [1]datalog.Location
+	n, ok := r.index.Lookup(t.namespace, t.hash, first[:])
+	if ok && n == 0 {
+		return 0, nil
+	}
+	if ok {
+		if match, _ := r.matches(first[0], t, part); match {
+			return first[0], nil
+		}
+	}
+	return r.findCarefully(t, part)
+}
+
+// findCarefully is find for when hashes collide, a read fails, or a writer is in
+// the way.
+func (r *reader) findCarefully(t *target, part recordPart) (datalog.Location, error) {
+	var before, after [4]datalog.Location
+	for {
+		candidates, err := r.candidates(t.namespace, t.hash, before[:])
+		if err != nil {
+			return 0, err
+		}
+		var suspect datalog.Location
+		var failure error
+		for _, at := range candidates {
+			switch match, err := r.matches(at, t, part); {
+			case match:
+				return at, nil
+			case err == nil:
+				t.collides = true
+				r.store.counters.collisions.Add(1)
+			case failure == nil || errors.Is(failure, errs.ErrCorrupt):
+				suspect, failure = at, err
+			}
+		}
+		// A miss or a failure counts only if no record has moved meanwhile.
+		now, err := r.candidates(t.namespace, t.hash, after[:])
+		if err != nil {
+			return 0, err
+		}
+		if slices.Equal(candidates, now) {
+			return suspect, failure
+		}
+	}
+}
+
+// matches reports whether a record is the target's. For wholeRecord it leaves
+// the record in r.Record.
+func (r *reader) matches(at datalog.Location, t *target, part recordPart) (bool, error) {
+	if part == wholeRecord {
+		err := r.Read(r.store.log, at)
+		return err == nil && r.Record.Namespace == t.namespace && string(r.Record.Key) == string(t.key), err
+	}
+	if at == t.known {
+		return true, nil
+	}
+	return r.HasKey(r.store.log, at, t.namespace, t.key)
+}
+
+// candidates returns every location that has a hash, in room if they fit.
+func (r *reader) candidates(namespace uint32, hash index.Hash, room []datalog.Location) ([]datalog.Location, error) {
+	for tries := 0; ; tries++ {
+		switch n, ok := r.index.Lookup(namespace, hash, room); {
+		case !ok:
+			if err := r.store.awaitWriter(tries); err != nil {
+				return nil, err
+			}
+		case n == len(room):
+			room = make([]datalog.Location, 4*n)
+		default:
+			return room[:n], nil
+		}
+	}
+}
+
+// awaitWriter waits for a frozen table: by spinning through a split or a small
+// commit, and on the writer's lock through a large one.
+func (s *Store) awaitWriter(tries int) error {
+	switch {
+	case tries < 500:
+	case tries < 550:
+		runtime.Gosched()
+	default:
+		s.mu.Lock()
+		defer s.mu.Unlock()
+	}
+	return s.Err()
+}

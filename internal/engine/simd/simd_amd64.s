@@ -1,0 +1,78 @@
+//go:build !purego
+
+#include "textflag.h"
+
+// func matchAVX2(lanes *[Lanes]atomic.Uint32, want uint32) (equal, zero uint32)
+TEXT ·matchAVX2(SB), NOSPLIT, $0-24
+	MOVQ         lanes+0(FP), AX
+	MOVL         want+8(FP), BX
+	VMOVDQU      (AX), Y0
+	VMOVDQU      32(AX), Y1
+	PREFETCHT0   64(AX)
+	PREFETCHT0   128(AX)
+	VMOVD        BX, X2
+	VPBROADCASTD X2, Y2
+
+	VPCMPEQD  Y2, Y0, Y3
+	VPCMPEQD  Y2, Y1, Y4
+	VMOVMSKPS Y3, AX
+	VMOVMSKPS Y4, BX
+	SHLL      $8, BX
+	ORL       BX, AX
+	MOVL      AX, equal+16(FP)
+
+	VPXOR     Y2, Y2, Y2
+	VPCMPEQD  Y2, Y0, Y3
+	VPCMPEQD  Y2, Y1, Y4
+	VMOVMSKPS Y3, AX
+	VMOVMSKPS Y4, BX
+	SHLL      $8, BX
+	ORL       BX, AX
+	MOVL      AX, zero+20(FP)
+
+	VZEROUPPER
+	RET
+
+// func checksumSSE42(seed uint32, data []byte) uint32
+TEXT ·checksumSSE42(SB), NOSPLIT, $0-36
+	MOVL seed+0(FP), AX
+	MOVQ data_base+8(FP), SI
+	MOVQ data_len+16(FP), CX
+	NOTL AX
+	CMPQ CX, $8
+	JB   four
+
+eight:
+	CRC32Q (SI), AX
+	ADDQ   $8, SI
+	SUBQ   $8, CX
+	CMPQ   CX, $8
+	JAE    eight
+
+four:
+	TESTB  $4, CX
+	JZ     two
+	CRC32L (SI), AX
+	ADDQ   $4, SI
+
+two:
+	TESTB  $2, CX
+	JZ     one
+	CRC32W (SI), AX
+	ADDQ   $2, SI
+
+one:
+	TESTB  $1, CX
+	JZ     done
+	CRC32B (SI), AX
+
+done:
+	NOTL AX
+	MOVL AX, ret+32(FP)
+	RET
+
+// func Prefetch(p unsafe.Pointer)
+TEXT ·Prefetch(SB), NOSPLIT, $0-8
+	MOVQ       p+0(FP), AX
+	PREFETCHT0 (AX)
+	RET

@@ -1,0 +1,84 @@
+package engine
+
+import (
+	"fmt"
+	"sync/atomic"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+)
+
+// The limits that users are promised.
+const (
+	MaxKeySize    = 16 << 10
+	MaxValueSize  = 64 << 20
+	MaxCommitSize = 256 << 20
+	MaxNameSize   = 1 << 10
+)
+
+// Space is a handle on one key space. It holds no data, so any number may be
+// open on one name. Its errors name the store and the structure.
+type Space struct {
+	store   *Store
+	name    string // empty for the raw key space
+	shape   Shape
+	binding atomic.Uint64 // the namespace, and Store.drops when that was looked up
+}
+
+// Value is what a key holds, which may be nothing.
+type Value struct {
+	Bytes   []byte
+	Present bool
+}
+
+// Some returns the Value of a key that exists.
+func Some(bytes []byte) Value { return Value{bytes, true} }
+
+// Store returns the store that the space is in.
+func (sp *Space) Store() *Store { return sp.store }
+
+// Wrap adds the names of the store and the structure to an error.
+func (sp *Space) Wrap(err error) error {
+	if err == nil || sp.shape.Kind == "" {
+		return sp.store.Wrap(err)
+	}
+	return sp.store.Wrap(fmt.Errorf("%s %q: %w", sp.shape.Kind, sp.name, err))
+}
+
+// NotFound returns the error for a missing key, without allocating.
+func (sp *Space) NotFound() error { return (*notFoundError)(sp) }
+
+type notFoundError Space
+
+func (e *notFoundError) Error() string {
+	return (*Space)(e).Wrap(fmt.Errorf("key %w", errs.ErrNotFound)).Error()
+}
+
+func (e *notFoundError) Unwrap() error { return errs.ErrNotFound }
+
+// CheckSizes holds a key and a value to the limits.
+func CheckSizes(key, value []byte) error {
+	switch {
+	case len(key) > MaxKeySize:
+		return tooLarge("key", len(key), MaxKeySize)
+	case len(value) > MaxValueSize:
+		return tooLarge("value", len(value), MaxValueSize)
+	}
+	return nil
+}
+
+func tooLarge(what string, size, limit int) error {
+	return fmt.Errorf("%s %w: %d bytes, and the limit is %d", what, errs.ErrTooLarge, size, limit)
+}
+
+// Len returns the number of keys.
+func (sp *Space) Len() (n int, err error) {
+	s := sp.store
+	err = s.locked(func() error {
+		namespace, err := sp.bind(false)
+		if err == nil {
+			n = s.index.Load().Len(namespace)
+		}
+		return err
+	})
+	return n, sp.Wrap(err)
+}

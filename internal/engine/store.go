@@ -1,0 +1,179 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path/filepath"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sys/cpu"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/index"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// Store is an open store. It is safe for concurrent use.
+type Store struct {
+	dir     string
+	options Options
+	env     Environment
+	dirLock io.Closer
+	seed    uint64
+	raw     Space
+
+	log   *datalog.Log
+	index atomic.Pointer[index.Index]
+	down  atomic.Pointer[error] // why every call fails: the store is closed, or its index is lost
+	drops atomic.Uint32         // counts dropped structures, so that handles know to look again
+
+	_ cpu.CacheLinePad // Readers stay above this line, and the writer below.
+
+	mu        sync.Mutex
+	indexLost bool
+	nudges    nudges
+
+	checkpointMu sync.Mutex
+	savedAt      int64 // log.Appended when the index was last saved; under both locks
+
+	compactor  compactor
+	background background
+	counters   counters
+	closing    sync.Once
+}
+
+// Open opens the store in dir, creating it unless it is to be read-only.
+func Open(dir string, options Options, env Environment) (*Store, error) {
+	if dir == "" {
+		return nil, fmt.Errorf("candy: %w: the folder's name is empty", fs.ErrInvalid)
+	}
+	if env.FS == nil {
+		env.FS = vfs.OS{}
+	}
+	s := &Store{dir: dir, options: options.withDefaults(), env: env}
+	s.raw.store = s
+	if err := s.open(options); err != nil {
+		return nil, s.Wrap(err)
+	}
+	return s, nil
+}
+
+func (s *Store) open(given Options) error {
+	if err := given.Validate(); err != nil {
+		return err
+	}
+	// Files are opened long after this call, when the working folder may differ.
+	dir, err := filepath.Abs(s.dir)
+	if err != nil {
+		return err
+	}
+	s.dir = dir
+	s.options.Logger = s.options.Logger.With("store", dir)
+	if !s.options.ReadOnly {
+		if err := s.env.FS.MakeDir(dir); err != nil {
+			return err
+		}
+	}
+	if s.dirLock, err = s.env.FS.Lock(dir, s.options.ReadOnly); err != nil {
+		return err
+	}
+	if err := s.recoverOrReset(); err != nil {
+		return errors.Join(err, s.dirLock.Close())
+	}
+	s.startBackground()
+	return nil
+}
+
+// Close saves the index and releases the store. It also reports the last
+// failure of background work. Later calls return nil.
+func (s *Store) Close() (err error) {
+	s.closing.Do(func() { err = s.Wrap(s.close()) })
+	return err
+}
+
+func (s *Store) close() error {
+	s.mu.Lock()
+	s.down.Store(&errs.ErrClosed)
+	intact := !s.indexLost
+	s.mu.Unlock()
+
+	failure := s.background.stop()
+	_ = s.compactor.takeTurn(context.Background()) // That context never ends.
+	defer s.compactor.endTurn()
+	s.checkpointMu.Lock()
+	defer s.checkpointMu.Unlock()
+
+	var err error
+	if intact && !s.options.ReadOnly && s.log.Failure() == nil {
+		err = s.saveIndex(s.log.Tail)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return errors.Join(failure, err, s.log.Close(), s.index.Load().Close(), s.dirLock.Close())
+}
+
+// Raw returns the key space that has no name.
+func (s *Store) Raw() *Space { return &s.raw }
+
+// Wrap adds the store's name to an error.
+func (s *Store) Wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("candy %s: %w", s.dir, err)
+}
+
+// Err returns the error that every call now gives, if there is one.
+func (s *Store) Err() error {
+	if err := s.down.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+func (s *Store) writable() error {
+	if err := s.Err(); err != nil || !s.options.ReadOnly {
+		return err
+	}
+	return errs.ErrReadOnly
+}
+
+// locked runs fn as the store's only writer.
+func (s *Store) locked(fn func() error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.Err(); err != nil {
+		return err
+	}
+	err := guarded(fn)
+	if err != nil {
+		s.cleanUpAfter(err)
+	}
+	return err
+}
+
+// guarded runs code that touches mapped memory.
+func guarded(fn func() error) (err error) {
+	defer vfs.CatchFault(debug.SetPanicOnFault(true), &err)
+	return fn()
+}
+
+// cleanUpAfter deals with a writer that a fault stopped halfway.
+func (s *Store) cleanUpAfter(err error) {
+	fault, ok := errors.AsType[*vfs.Fault](err)
+	switch {
+	case !ok:
+	case s.index.Load().Owns(fault.Addr):
+		lost := fmt.Errorf("the index is lost until the store is reopened: %w", err)
+		s.down.Store(&lost)
+		s.indexLost = true
+	case !s.options.ReadOnly:
+		s.log.Abort()
+	}
+}

@@ -1,0 +1,169 @@
+// Package typed is what the generic structures share: the step between Go values
+// and the engine's bytes. It sits above the engine, which does not import it.
+package typed
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"reflect"
+	"sync"
+
+	"github.com/candystore/candystore/codec"
+	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/bridge"
+)
+
+// maxPooled is the largest buffer that is kept for another call.
+const maxPooled = 1 << 20
+
+// Space is a structure's key space and its codecs.
+type Space[K, V any] struct {
+	*engine.Space
+	keys   codec.Codec[K]
+	values codec.Codec[V]
+	pool   *sync.Pool
+}
+
+// Open opens a structure of a *candy.DB. Nil codecs mean the defaults.
+func Open[K comparable, V any](db any, kind, name string, keys codec.Codec[K], values codec.Codec[V]) (*Space[K, V], error) {
+	store := bridge.StoreOf(db)
+	if store == nil {
+		return nil, fmt.Errorf("candy: %s %q: %w: the DB is not open", kind, name, fs.ErrInvalid)
+	}
+	if keys == nil {
+		var err error
+		if keys, err = codec.Key[K](); err != nil {
+			return nil, store.Wrap(fmt.Errorf("%s %q: %w", kind, name, err))
+		}
+	}
+	if values == nil {
+		values = codec.Msgpack[V]()
+	}
+	space, err := store.OpenSpace(name, engine.Shape{Kind: kind, KeyFormat: formatOf(keys)})
+	if err != nil {
+		return nil, err
+	}
+	return &Space[K, V]{space, keys, values, poolOf[K, V]()}, nil
+}
+
+// formatOf returns the name that a codec gives its encoding.
+func formatOf[T any](c codec.Codec[T]) string {
+	if named, ok := c.(interface{ Format() string }); ok {
+		return named.Format()
+	}
+	return "custom"
+}
+
+// Call is the memory of one operation. It is pooled, so encoding and decoding
+// allocate nothing of their own.
+type Call[K, V any] struct {
+	Key    []byte // as EncodeKey left it
+	Value  []byte // as EncodeValue left it
+	Stored []byte // for what is read from the store
+
+	space *Space[K, V]
+	key   K
+	value V
+}
+
+// pools has one pool for each type of Call. A pool for each handle would make
+// handles dear.
+var pools sync.Map
+
+func poolOf[K, V any]() *sync.Pool {
+	callType := reflect.TypeFor[Call[K, V]]()
+	pool, ok := pools.Load(callType)
+	if !ok {
+		pool, _ = pools.LoadOrStore(callType, &sync.Pool{New: func() any { return new(Call[K, V]) }})
+	}
+	return pool.(*sync.Pool)
+}
+
+// Begin starts an operation, which the caller must End.
+func (s *Space[K, V]) Begin() *Call[K, V] {
+	c := s.pool.Get().(*Call[K, V])
+	c.space = s
+	return c
+}
+
+// End gives the call's memory back.
+func (c *Call[K, V]) End() {
+	pool := c.space.pool
+	if c.space = nil; cap(c.Key)+cap(c.Value)+cap(c.Stored) <= maxPooled {
+		pool.Put(c)
+	}
+}
+
+// EncodeKey sets c.Key.
+func (c *Call[K, V]) EncodeKey(key K) error {
+	encoded, err := c.space.keys.Append(c.Key[:0], key)
+	if err != nil {
+		return c.space.Wrap(fmt.Errorf("encoding a key: %w", err))
+	}
+	c.Key = encoded
+	return nil
+}
+
+// EncodeValue sets c.Value, and holds it to the size limit.
+func (c *Call[K, V]) EncodeValue(value V) error {
+	encoded, err := c.space.values.Append(c.Value[:0], value)
+	if err != nil {
+		return c.space.Wrap(fmt.Errorf("encoding a value: %w", err))
+	}
+	if c.Value = encoded; len(encoded) > engine.MaxValueSize {
+		return c.space.Wrap(engine.CheckSizes(nil, encoded))
+	}
+	return nil
+}
+
+// DecodeKey returns the key that is stored as data.
+func (c *Call[K, V]) DecodeKey(data []byte) (K, error) {
+	key, err := decode(c.space.keys, data, &c.key)
+	if err != nil {
+		return key, c.space.Wrap(fmt.Errorf("key %.64q: %w", data, err))
+	}
+	return key, nil
+}
+
+// DecodeValue returns the value that is stored as data. An error names the key.
+func (c *Call[K, V]) DecodeValue(key K, data []byte) (V, error) {
+	value, err := decode(c.space.values, data, &c.value)
+	if err != nil {
+		return value, c.space.Wrap(fmt.Errorf("value of key %s: %w", Show(key), err))
+	}
+	return value, nil
+}
+
+// Decode is DecodeKey and DecodeValue. If only the value is bad, it returns the key.
+func (c *Call[K, V]) Decode(keyData, valueData []byte) (key K, value V, err error) {
+	if key, err = c.DecodeKey(keyData); err == nil {
+		value, err = c.DecodeValue(key, valueData)
+	}
+	return key, value, err
+}
+
+// decode goes through pooled room, since a local variable would escape to the
+// heap. It leaves the room zero, so nothing carries over to the next value.
+func decode[T any](c codec.Codec[T], data []byte, room *T) (T, error) {
+	var zero T
+	*room = zero
+	err := c.Decode(data, room)
+	v := *room
+	*room = zero
+	switch {
+	case err == nil:
+		return v, nil
+	case errors.Is(err, codec.ErrDecode):
+		return zero, err
+	}
+	return zero, fmt.Errorf("%w: %w", codec.ErrDecode, err)
+}
+
+// Show returns a key as an error message should give it.
+func Show[K any](key K) string {
+	if reflect.TypeFor[K]().Kind() == reflect.String {
+		return fmt.Sprintf("%.200q", fmt.Sprint(key))
+	}
+	return fmt.Sprintf("%.200s", fmt.Sprint(key))
+}

@@ -1,0 +1,193 @@
+// Package repo stores typed values under typed keys.
+//
+// A [Repo] is a persistent map. Every call is atomic, and keys have no order.
+// Values are stored as msgpack unless [Options] says otherwise, so a struct may
+// gain, lose and reorder fields between runs.
+package repo
+
+import (
+	"context"
+	"fmt"
+	"iter"
+
+	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/codec"
+	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/typed"
+)
+
+// Options chooses a repo's codecs. Nil means the defaults.
+type Options[K comparable, V any] struct {
+	// Keys must give equal keys equal bytes. The default is [codec.Key].
+	Keys codec.Codec[K]
+	// Values defaults to [codec.Msgpack].
+	Values codec.Codec[V]
+}
+
+// Entry is a key and its value.
+type Entry[K comparable, V any] struct {
+	Key   K
+	Value V
+}
+
+// Repo is a persistent map from K to V. It is safe for concurrent use, and needs
+// no closing.
+//
+// A value that does not decode gives [codec.ErrDecode] and stays stored; Set and
+// Delete still work on its key.
+type Repo[K comparable, V any] struct {
+	space *typed.Space[K, V]
+}
+
+// Open returns the repo of that name, creating it if need be. It gives
+// [candy.ErrMismatch] if the name belongs to another kind of structure, or to a
+// repo whose keys encode differently.
+func Open[K comparable, V any](db *candy.DB, name string, opts *Options[K, V]) (*Repo[K, V], error) {
+	if opts == nil {
+		opts = &Options[K, V]{}
+	}
+	space, err := typed.Open(db, "repo", name, opts.Keys, opts.Values)
+	if err != nil {
+		return nil, err
+	}
+	return &Repo[K, V]{space}, nil
+}
+
+// Get returns a key's value, or [candy.ErrNotFound].
+func (r *Repo[K, V]) Get(ctx context.Context, key K) (value V, err error) {
+	c := r.space.Begin()
+	defer c.End()
+	if err := c.Prepare(ctx, key); err != nil {
+		return value, err
+	}
+	if c.Stored, err = r.space.AppendGet(c.Stored[:0], c.Key); err != nil {
+		return value, err
+	}
+	return c.DecodeValue(key, c.Stored)
+}
+
+// GetMany returns the values of those keys that exist. It never shows part of a
+// commit.
+func (r *Repo[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
+	c := r.space.Begin()
+	defer c.End()
+	encoded, err := c.PrepareAll(ctx, keys)
+	if err != nil {
+		return nil, err
+	}
+	stored, err := r.space.GetMany(encoded)
+	if err != nil {
+		return nil, err
+	}
+	values := make(map[K]V, len(keys))
+	for i, key := range keys {
+		if stored[i].Present {
+			if values[key], err = c.DecodeValue(key, stored[i].Bytes); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return values, nil
+}
+
+// Has reports whether a key exists.
+func (r *Repo[K, V]) Has(ctx context.Context, key K) (bool, error) {
+	c := r.space.Begin()
+	defer c.End()
+	if err := c.Prepare(ctx, key); err != nil {
+		return false, err
+	}
+	return r.space.Has(c.Key)
+}
+
+// Set gives a key a value.
+func (r *Repo[K, V]) Set(ctx context.Context, key K, value V) error {
+	c := r.space.Begin()
+	defer c.End()
+	if err := c.PrepareBoth(ctx, key, value); err != nil {
+		return err
+	}
+	return r.space.Set(c.Key, c.Value)
+}
+
+// SetMany sets all the entries or none. They are held in memory until then, and
+// may take 256 MiB encoded. If a key repeats, its last value counts.
+func (r *Repo[K, V]) SetMany(ctx context.Context, entries iter.Seq2[K, V]) error {
+	c := r.space.Begin()
+	defer c.End()
+	return r.space.SetMany(func(set func(key, value []byte) error) error {
+		if entries != nil {
+			for key, value := range entries {
+				if err := c.PrepareBoth(ctx, key, value); err != nil {
+					return err
+				}
+				if err := set(c.Key, c.Value); err != nil {
+					return err
+				}
+			}
+		}
+		return r.space.Check(ctx)
+	})
+}
+
+// Insert adds a key, or gives [candy.ErrExists].
+func (r *Repo[K, V]) Insert(ctx context.Context, key K, value V) error {
+	c := r.space.Begin()
+	defer c.End()
+	if err := c.PrepareBoth(ctx, key, value); err != nil {
+		return err
+	}
+	inserted, err := r.space.CompareAndSwap(c.Key, engine.Value{}, engine.Some(c.Value))
+	if err == nil && !inserted {
+		return r.space.Wrap(fmt.Errorf("%w: %s", candy.ErrExists, typed.Show(key)))
+	}
+	return err
+}
+
+// Replace gives an existing key a value and returns the old one, or gives
+// [candy.ErrNotFound].
+func (r *Repo[K, V]) Replace(ctx context.Context, key K, value V) (old V, err error) {
+	return r.space.Replace(ctx, key, value)
+}
+
+// GetOrSet returns a key's value if it has one, and otherwise sets it. Loaded
+// reports which.
+func (r *Repo[K, V]) GetOrSet(ctx context.Context, key K, value V) (actual V, loaded bool, err error) {
+	return r.space.GetOrSet(ctx, key, value)
+}
+
+// Update atomically gives a key the value that fn makes of its current one, and
+// returns the new value. If the key changes while fn runs, fn runs again, so it
+// should have no other effects. If fn fails, nothing is written.
+func (r *Repo[K, V]) Update(ctx context.Context, key K, fn func(v V, found bool) (V, error)) (V, error) {
+	return r.space.Update(ctx, key, fn)
+}
+
+// Delete removes a key. A missing key is no error.
+func (r *Repo[K, V]) Delete(ctx context.Context, key K) error {
+	c := r.space.Begin()
+	defer c.End()
+	if err := c.Prepare(ctx, key); err != nil {
+		return err
+	}
+	return r.space.Delete(c.Key)
+}
+
+// Take removes a key and returns its value, or gives [candy.ErrNotFound].
+func (r *Repo[K, V]) Take(ctx context.Context, key K) (V, error) { return r.space.Take(ctx, key) }
+
+// Len returns the number of keys, in constant time.
+func (r *Repo[K, V]) Len(ctx context.Context) (int, error) {
+	if err := r.space.Check(ctx); err != nil {
+		return 0, err
+	}
+	return r.space.Len()
+}
+
+// Clear removes every key, atomically.
+func (r *Repo[K, V]) Clear(ctx context.Context) error {
+	if err := r.space.Check(ctx); err != nil {
+		return err
+	}
+	return r.space.Clear()
+}
