@@ -1,0 +1,176 @@
+package main
+
+import (
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/candystore/candystore/bench/internal/stores"
+)
+
+// TestMain lets the test binary stand in for the program in child processes.
+func TestMain(m *testing.M) {
+	if isChild() {
+		main()
+		return
+	}
+	m.Run()
+}
+
+func runMode(t *testing.T, args ...string) (report, dir string) {
+	t.Helper()
+	measure, cfg, err := parseArgs(append(args, "-dir", t.TempDir()))
+	require.NoError(t, err)
+	report, err = measure(t.Context(), cfg)
+	require.NoError(t, err)
+	return report, cfg.dir
+}
+
+func TestEveryStoreAnswersCorrectlyAndLeavesNoFiles(t *testing.T) {
+	report, dir := runMode(t, "-keys", "500", "-runs", "2")
+
+	for _, c := range stores.All {
+		assert.Contains(t, report, c.Settings)
+	}
+	left, err := os.ReadDir(dir)
+	require.NoError(t, err)
+	assert.Empty(t, left)
+}
+
+func TestScaleFindsEveryKeyAndReportsEachFigure(t *testing.T) {
+	report, _ := runMode(t, "scale", "-keys", "2345", "-runs", "1")
+
+	for _, figure := range []string{"bytes per key", "peak while inserting", "after GC", "% of everything"} {
+		assert.Contains(t, report, figure)
+	}
+}
+
+func TestReportGivesMediansAndRatiosAgainstCandy(t *testing.T) {
+	_, cfg, err := parseArgs([]string{"-stores", "candy,map", "-runs", "3"})
+	require.NoError(t, err)
+	hits := func(nanos ...float64) (trials []trial) {
+		for _, n := range nanos {
+			trials = append(trials, trial{"hit": {Nanos: n}})
+		}
+		return trials
+	}
+
+	report := formatComparison(cfg, results{"candy": hits(90, 10, 20), "map": hits(50, 40, 60)})
+
+	assert.Regexp(t, `hit +20\.0 +50\.0\n`, report)
+	assert.Regexp(t, `hit +400% +40%\n`, report)
+	assert.Regexp(t, `hit +1\.00 +2\.50\n`, report)
+}
+
+func TestEachRunStartsWithTheNextStore(t *testing.T) {
+	assert.Equal(t, []string{"b", "c", "a"}, rotated([]string{"a", "b", "c"}, 4))
+}
+
+func TestBadArgumentsAreRefused(t *testing.T) {
+	for message, args := range map[string][]string{
+		`no store is called "redis"`:  {"-stores", "candy,redis"},
+		`names "map" twice`:           {"-stores", "map,map"},
+		"at least 1":                  {"scale", "-keys", "0"},
+		`unexpected argument "scale"`: {"-keys", "10", "scale"},
+	} {
+		_, _, err := parseArgs(args)
+		assert.ErrorContains(t, err, message)
+	}
+}
+
+func TestChecksCatchAWrongStore(t *testing.T) {
+	for _, tc := range []struct {
+		fault fault
+		phase string
+	}{
+		{losesAnInsert, "hit"},
+		{altersAValue, "hit"},
+		{inventsKeys, "miss"},
+		{ignoresUpdates, "update"},
+		{skipsAPair, "iterate"},
+		{repeatsAPair, "iterate"},
+		{swapsTwoValues, "iterate"},
+		{ignoresDeletes, "delete"},
+	} {
+		t.Run(string(tc.fault), func(t *testing.T) {
+			contender, err := stores.Named("map")
+			require.NoError(t, err)
+			sound, err := contender.Open(t.TempDir())
+			require.NoError(t, err)
+
+			_, err = runTrial(&wrongStore{Store: sound, fault: tc.fault}, 100, 1)
+
+			require.ErrorIs(t, err, errWrongAnswer)
+			assert.ErrorContains(t, err, tc.phase+":")
+		})
+	}
+}
+
+type fault string
+
+const (
+	losesAnInsert  fault = "loses an insert"
+	altersAValue   fault = "alters a value"
+	inventsKeys    fault = "invents keys"
+	ignoresUpdates fault = "ignores updates"
+	skipsAPair     fault = "skips a pair"
+	repeatsAPair   fault = "repeats a pair in place of another"
+	swapsTwoValues fault = "swaps two values"
+	ignoresDeletes fault = "ignores deletes"
+)
+
+// wrongStore is a sound store but for one fault.
+type wrongStore struct {
+	stores.Store
+	fault fault
+	sets  int
+}
+
+func (s *wrongStore) Set(key, value []byte) error {
+	s.sets++
+	_, exists, err := s.Store.Get(nil, key)
+	switch {
+	case err != nil:
+		return err
+	case s.fault == losesAnInsert && s.sets == 1, s.fault == ignoresUpdates && exists:
+		return nil
+	case s.fault == altersAValue && s.sets == 1:
+		value = slices.Clone(value)
+		value[len(value)-1] ^= 1
+	}
+	return s.Store.Set(key, value)
+}
+
+func (s *wrongStore) Get(buf, key []byte) ([]byte, bool, error) {
+	value, found, err := s.Store.Get(buf, key)
+	return value, found || s.fault == inventsKeys, err
+}
+
+func (s *wrongStore) Delete(key []byte) error {
+	if s.fault == ignoresDeletes {
+		return nil
+	}
+	return s.Store.Delete(key)
+}
+
+func (s *wrongStore) Each(visit func(key, value []byte)) error {
+	var keys, values [][]byte
+	err := s.Store.Each(func(key, value []byte) {
+		keys, values = append(keys, slices.Clone(key)), append(values, slices.Clone(value))
+	})
+	switch s.fault {
+	case skipsAPair:
+		keys, values = keys[1:], values[1:]
+	case repeatsAPair:
+		keys[0], values[0] = keys[1], values[1]
+	case swapsTwoValues:
+		values[0], values[1] = values[1], values[0]
+	}
+	for i := range keys {
+		visit(keys[i], values[i])
+	}
+	return err
+}
