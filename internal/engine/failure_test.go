@@ -1,0 +1,120 @@
+package engine
+
+import (
+	"bytes"
+	"log/slog"
+	"maps"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/index"
+	"github.com/candystore/candystore/internal/engine/vfs/simfs"
+)
+
+func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
+	eachIOPath(t, func(t *testing.T, options Options) {
+		fsys := simfs.New()
+		s := openSim(t, fsys, options)
+		want := fill(t, s.Raw(), 0, 1000, 150)
+		maps.Copy(want, fill(t, s.Raw(), 0, 100, 20))
+
+		// Each round runs out at another point: in an append, a split or a rotation.
+		next := 1000
+		for room := int64(0); room < 100<<10; room += 9973 {
+			fsys.SetCapacity(fsys.Used() + room)
+			var err error
+			for ; err == nil; next++ {
+				if err = s.Raw().Set(keyOf(next), valueOf(next, 150)); err == nil {
+					want[string(keyOf(next))] = string(valueOf(next, 150))
+				}
+			}
+			require.ErrorIs(t, err, syscall.ENOSPC)
+			require.ErrorIs(t, s.Raw().SetMany(func(set func(key, value []byte) error) error {
+				return set([]byte("refused"), make([]byte, 1000))
+			}), syscall.ENOSPC)
+			require.ErrorIs(t, s.Checkpoint(), syscall.ENOSPC)
+			require.ErrorIs(t, s.Compact(t.Context()), syscall.ENOSPC)
+			requireContents(t, want, s.Raw())
+		}
+
+		fsys.SetCapacity(0)
+		maps.Copy(want, fill(t, s.Raw(), 0, 1000, 30))
+		require.NoError(t, s.Checkpoint())
+		require.NoError(t, s.Compact(t.Context()))
+		requireEverywhere(t, fsys, s, want)
+	})
+}
+
+func TestAFailedSyncEndsWritesButNotReads(t *testing.T) {
+	fsys := simfs.New()
+	s := openSim(t, fsys, manual())
+	want := fill(t, s.Raw(), 0, 10, 20)
+	fsys.OnStep(func(simfs.Step) error { return syscall.EIO })
+	require.ErrorIs(t, s.Sync(), syscall.EIO)
+	fsys.OnStep(nil)
+
+	require.ErrorContains(t, s.Raw().Set(keyOf(0), nil), "until the store is reopened")
+	require.ErrorIs(t, s.Sync(), syscall.EIO)
+	requireContents(t, want, s.Raw())
+	require.ErrorIs(t, s.Close(), syscall.EIO)
+	requireUsable(t, fsys, manual(), want)
+}
+
+func TestABackgroundFailureShowsInStatsTheLogAndClose(t *testing.T) {
+	var logged bytes.Buffer
+	options := Options{MaxFileSize: 1 << 20, Logger: slog.New(slog.NewTextHandler(&logged, nil))}
+	inBubble(t, options, func(t *testing.T, fsys *simfs.FS, s *Store) {
+		fill(t, s.Raw(), 0, 10, 20)
+		fsys.OnStep(func(step simfs.Step) error {
+			if strings.HasSuffix(step.Path, indexName) {
+				return syscall.EMFILE
+			}
+			return nil
+		})
+		pass(time.Minute)
+		fsys.OnStep(nil)
+		assert.Positive(t, s.Stats().BackgroundErrors)
+		assert.Contains(t, logged.String(), syscall.EMFILE.Error())
+		assert.ErrorIs(t, s.Close(), syscall.EMFILE)
+	})
+}
+
+func TestKeysThatShareAWholeHashAreBounded(t *testing.T) {
+	fsys := simfs.New()
+	env := Environment{FS: fsys, BlindBits: ^uint64(0)}
+	s := open(t, simDir, manual(), env)
+	want := fill(t, s.Raw(), 0, index.MaxCollisions-1, 10)
+
+	require.ErrorIs(t, s.Raw().SetMany(func(set func(key, value []byte) error) error {
+		require.NoError(t, set([]byte("fits"), nil))
+		return set([]byte("does not"), nil)
+	}), errs.ErrTooLarge)
+	maps.Copy(want, fill(t, s.Raw(), 0, index.MaxCollisions, 20))
+	require.ErrorContains(t, s.Raw().Set([]byte("one more"), nil), "share this key's hash")
+	requireContents(t, want, s.Raw())
+	assert.Positive(t, s.Stats().Collisions)
+
+	env.FS = fsys.AfterKill()
+	requireContents(t, want, open(t, simDir, manual(), env).Raw())
+}
+
+func TestDescriptorsStayBoundedHoweverManyFiles(t *testing.T) {
+	fsys, options := simfs.New(), manual()
+	options.ResidentBytes = -1
+	s := openSim(t, fsys, options)
+	want := map[string]string{}
+	for i := range 300 {
+		maps.Copy(want, fill(t, s.Raw(), i, i+1, 10))
+		require.NoError(t, s.locked(s.log.Rotate))
+	}
+	requireContents(t, want, s.Raw())
+	assert.Less(t, fsys.OpenFiles(), 210)
+	require.NoError(t, s.Close())
+	assert.Zero(t, fsys.OpenFiles())
+}

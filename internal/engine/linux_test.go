@@ -1,0 +1,92 @@
+//go:build linux
+
+package engine
+
+import (
+	"iter"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// held returns the paths under dir that this process has open, and has mapped.
+func held(t *testing.T, dir string) (open, mapped []string) {
+	t.Helper()
+	links, err := filepath.Glob("/proc/self/fd/*")
+	require.NoError(t, err)
+	for _, link := range links {
+		if path, err := os.Readlink(link); err == nil && strings.HasPrefix(path, dir) {
+			open = append(open, path)
+		}
+	}
+	maps, err := os.ReadFile("/proc/self/maps")
+	require.NoError(t, err)
+	for line := range strings.Lines(string(maps)) {
+		if _, path, ok := strings.Cut(line, dir); ok {
+			mapped = append(mapped, path)
+		}
+	}
+	return open, mapped
+}
+
+func TestAbandonedIteratorsHoldNoDeletedFile(t *testing.T) {
+	eachIOPath(t, func(t *testing.T, options Options) {
+		dir := t.TempDir()
+		s := open(t, dir, options, Environment{})
+		for range 50 {
+			fill(t, s.Raw(), 0, 500, 150)
+			next, stop := iter.Pull2(s.Raw().All())
+			t.Cleanup(stop)
+			_, err, _ := next()
+			require.NoError(t, err)
+			require.NoError(t, s.Compact(t.Context()))
+
+			open, mapped := held(t, dir)
+			require.NotContains(t, strings.Join(append(open, mapped...), " "), "(deleted)")
+			require.LessOrEqual(t, len(open), 5)
+		}
+		require.NoError(t, s.Close())
+		open, mapped := held(t, dir)
+		assert.Empty(t, append(open, mapped...))
+	})
+}
+
+func TestOnlyTheNewestDataIsMapped(t *testing.T) {
+	dir, options := t.TempDir(), manual()
+	options.ResidentBytes = 3 * minFileSize
+	s := open(t, dir, options, Environment{})
+	requireContents(t, fill(t, s.Raw(), 0, 5000, 150), s.Raw())
+	_, mapped := held(t, dir)
+	assert.Greater(t, s.Stats().DataFiles, int64(10))
+	assert.Contains(t, []int{4, 5}, len(mapped), "three files fit, and each end of the window may lie in another")
+}
+
+func TestATruncatedMappedFileIsAnErrorAndNoCrash(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, manual(), Environment{})
+	fill(t, s.Raw(), 0, 300, 150)
+	require.NoError(t, os.Truncate(filepath.Join(dir, folder{t, vfs.OS{}, dir}.lastDataFile()), 4096))
+
+	_, err := s.Raw().AppendGet(nil, keyOf(299))
+	require.ErrorIs(t, err, errs.ErrCorrupt)
+	readable := 0
+	for _, err := range s.Raw().All() {
+		if err == nil {
+			readable++
+		}
+	}
+	assert.Equal(t, (4096-72)/169, readable, "the walk goes on past the lost records")
+
+	require.ErrorIs(t, s.Raw().Set([]byte("new"), nil), syscall.EIO)
+	require.ErrorIs(t, s.Raw().Set([]byte("new"), nil), errs.ErrCorrupt, "nothing may follow the hole")
+	_, err = s.Raw().AppendGet(nil, keyOf(0))
+	assert.NoError(t, err)
+}

@@ -1,0 +1,272 @@
+// Package simfs is a file system in memory, for tests. It knows which bytes and
+// names have been synced, so at any step it can show what a killed process or a
+// power cut would leave, and it can make any step fail.
+package simfs
+
+import (
+	"io"
+	"io/fs"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// Step is a call that is about to happen.
+type Step struct {
+	Op   string // the method's name in lower case
+	Path string
+}
+
+// Changes reports whether the step can change what is stored.
+func (s Step) Changes() bool {
+	return !slices.Contains([]string{"lock", "list", "open", "readat", "size", "map", "overlay"}, s.Op)
+}
+
+// FS implements [vfs.FS]. Folders themselves always exist.
+type FS struct {
+	hook atomic.Pointer[func(Step) error]
+
+	mu       sync.Mutex
+	names    map[string]*inode
+	durable  map[string]*inode
+	unsynced []rename
+	locks    map[string]int // readers, or -1 for a writer
+	capacity int64
+	open     int
+}
+
+// rename is a change to a folder. Creation has no from, and removal no to.
+type rename struct {
+	from, to string
+	inode    *inode
+}
+
+func (r rename) applyTo(names map[string]*inode) {
+	if names[r.from] == r.inode {
+		delete(names, r.from)
+	}
+	if r.to != "" {
+		names[r.to] = r.inode
+	}
+}
+
+// New returns an empty file system.
+func New() *FS {
+	return &FS{names: map[string]*inode{}, durable: map[string]*inode{}, locks: map[string]int{}}
+}
+
+// OnStep has hook called before each step, which fails if it returns an error.
+// A write that fails with [io.ErrShortWrite] is half done, and one that fails
+// with EIO is all done. A sync that fails drops the dirty pages, as Linux does.
+// The hook may call any method of FS that is not part of [vfs.FS].
+func (s *FS) OnStep(hook func(Step) error) { s.hook.Store(&hook) }
+
+func (s *FS) step(op, path string) error {
+	if hook := s.hook.Load(); hook != nil && *hook != nil {
+		if err := (*hook)(Step{op, path}); err != nil {
+			return &fs.PathError{Op: op, Path: path, Err: err}
+		}
+	}
+	return nil
+}
+
+// do runs one step under the lock.
+func (s *FS) do(op, path string, fn func() error) error {
+	if err := s.step(op, path); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := fn(); err != nil {
+		return &fs.PathError{Op: op, Path: path, Err: err}
+	}
+	return nil
+}
+
+// SetCapacity limits the total size of the files. Zero lifts the limit.
+func (s *FS) SetCapacity(bytes int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.capacity = bytes
+}
+
+// Used returns the total size of the files.
+func (s *FS) Used() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.used()
+}
+
+func (s *FS) used() (bytes int64) {
+	for _, n := range s.names {
+		bytes += int64(n.size)
+	}
+	return bytes
+}
+
+// OpenFiles returns how many files are open.
+func (s *FS) OpenFiles() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.open
+}
+
+// AfterKill returns a copy as the next process would find it. What was unsynced
+// is still there, and still unsynced.
+func (s *FS) AfterKill() *FS {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	copies := map[*inode]*inode{}
+	copyOf := func(n *inode) *inode {
+		if copies[n] == nil {
+			copies[n] = n.clone()
+		}
+		return copies[n]
+	}
+	next := New()
+	for name, n := range s.names {
+		next.names[name] = copyOf(n)
+	}
+	for name, n := range s.durable {
+		next.durable[name] = copyOf(n)
+	}
+	for _, r := range s.unsynced {
+		next.unsynced = append(next.unsynced, rename{r.from, r.to, copyOf(r.inode)})
+	}
+	return next
+}
+
+// AfterPowerCut returns a copy that has what was synced, and a random subset of
+// the unsynced sectors and folder entries.
+func (s *FS) AfterPowerCut(random *rand.Rand) *FS {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// Faults hide at both ends: where nothing lands, and where nearly all does.
+	luck := func() float64 { return []float64{0, 0.1, 0.5, 0.9, 0.99, 1}[random.IntN(6)] }
+	names, landed := maps.Clone(s.durable), luck()
+	for _, r := range s.unsynced {
+		if random.Float64() < landed {
+			r.applyTo(names)
+		}
+	}
+	next := New()
+	for _, name := range slices.Sorted(maps.Keys(names)) {
+		next.names[name] = newInode(names[name].afterPowerCut(random, luck()))
+	}
+	next.durable = maps.Clone(next.names)
+	return next
+}
+
+// MakeDir implements [vfs.FS].
+func (s *FS) MakeDir(dir string) error { return s.step("makedir", dir) }
+
+// Lock implements [vfs.FS].
+func (s *FS) Lock(dir string, shared bool) (io.Closer, error) {
+	change := -1
+	if shared {
+		change = 1
+	}
+	err := s.do("lock", dir, func() error {
+		if held := s.locks[dir]; held < 0 || held > 0 && !shared {
+			return errs.ErrLocked
+		}
+		s.locks[dir] += change
+		return nil
+	})
+	return lock{s, dir, change}, err
+}
+
+type lock struct {
+	fs     *FS
+	dir    string
+	change int
+}
+
+func (l lock) Close() error {
+	l.fs.mu.Lock()
+	defer l.fs.mu.Unlock()
+	l.fs.locks[l.dir] -= l.change
+	return nil
+}
+
+// List implements [vfs.FS].
+func (s *FS) List(dir string) (names []string, err error) {
+	err = s.do("list", dir, func() error {
+		for path := range s.names {
+			if filepath.Dir(path) == dir {
+				names = append(names, filepath.Base(path))
+			}
+		}
+		return nil
+	})
+	slices.Sort(names)
+	return names, err
+}
+
+// SyncDir implements [vfs.FS].
+func (s *FS) SyncDir(dir string) error {
+	return s.do("syncdir", dir, func() error {
+		s.unsynced = slices.DeleteFunc(s.unsynced, func(r rename) bool {
+			inDir := filepath.Dir(max(r.from, r.to)) == dir
+			if inDir {
+				r.applyTo(s.durable)
+			}
+			return inDir
+		})
+		return nil
+	})
+}
+
+func (s *FS) change(r rename) {
+	r.applyTo(s.names)
+	s.unsynced = append(s.unsynced, r)
+}
+
+// Open implements [vfs.FS].
+func (s *FS) Open(path string, mode vfs.Mode) (vfs.File, error) {
+	op := "open"
+	if mode == vfs.Create {
+		op = "create"
+	}
+	f := &file{fs: s, path: path, writable: mode != vfs.Read}
+	err := s.do(op, path, func() error {
+		switch f.inode = s.names[path]; {
+		case f.inode == nil && mode != vfs.Create:
+			return syscall.ENOENT
+		case f.inode != nil && mode == vfs.Create:
+			return syscall.EEXIST
+		case f.inode == nil:
+			f.inode = newInode(nil)
+			s.change(rename{to: path, inode: f.inode})
+		}
+		s.open++
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// Rename implements [vfs.FS].
+func (s *FS) Rename(from, to string) error { return s.move("rename", from, to) }
+
+// Remove implements [vfs.FS].
+func (s *FS) Remove(path string) error { return s.move("remove", path, "") }
+
+func (s *FS) move(op, from, to string) error {
+	return s.do(op, from, func() error {
+		if s.names[from] == nil {
+			return syscall.ENOENT
+		}
+		s.change(rename{from, to, s.names[from]})
+		return nil
+	})
+}
