@@ -113,7 +113,7 @@ func (s *Store) walk(namespace uint32, from index.Hash, part recordPart, yield f
 
 func (w *walker) snapshot(from index.Hash, room []index.Slot) ([]index.Slot, index.Hash, error) {
 	for tries := 0; ; tries++ {
-		if err := w.store.awaitWriter(tries); err != nil {
+		if err := w.awaitWriter(tries); err != nil {
 			return nil, from, err
 		}
 		if slots, next, ok := w.index.Snapshot(w.namespace, from, room); ok {

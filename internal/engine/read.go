@@ -17,6 +17,24 @@ import (
 
 // AppendGet appends a key's value to dst. On any error it returns dst as it was.
 func (sp *Space) AppendGet(dst, key []byte) ([]byte, error) {
+	// The common case comes first: no writer is in the way, and the first slot that
+	// matches leads to the key's record, mapped and intact. A lookup is mostly cache
+	// misses, which overlap with the next lookup's only if the path is short.
+	s := sp.store
+	if namespace, ok := sp.bound(); ok && s.down.Load() == nil && len(key) <= MaxKeySize {
+		at, ok := s.index.Load().First(namespace, s.hash(namespace, key))
+		if ok && at == 0 {
+			s.counters.countLookup(false)
+			return dst, sp.NotFound()
+		}
+		if ok {
+			if value, ok := s.log.AppendValue(dst, at, namespace, key); ok {
+				s.counters.countLookup(true)
+				return value, nil
+			}
+		}
+	}
+
 	value, found, err := sp.get(dst, key, wholeRecord)
 	switch {
 	case err != nil:
@@ -104,10 +122,6 @@ func (r *reader) mayRetry(err *error) bool {
 		*err = down
 		return false
 	}
-	if current := r.store.index.Load(); current != r.index {
-		r.index = current
-		return true
-	}
 	if _, faulted := errors.AsType[*vfs.Fault](*err); faulted && !r.BySyscall {
 		r.BySyscall = true
 		return true
@@ -193,7 +207,7 @@ func (r *reader) candidates(namespace uint32, hash index.Hash, room []datalog.Lo
 	for tries := 0; ; tries++ {
 		switch n, ok := r.index.Lookup(namespace, hash, room); {
 		case !ok:
-			if err := r.store.awaitWriter(tries); err != nil {
+			if err := r.awaitWriter(tries); err != nil {
 				return nil, err
 			}
 		case n == len(room):
@@ -206,7 +220,9 @@ func (r *reader) candidates(namespace uint32, hash index.Hash, room []datalog.Lo
 
 // awaitWriter waits for a frozen table: by spinning through a split or a small
 // commit, and on the writer's lock through a large one.
-func (s *Store) awaitWriter(tries int) error {
+func (r *reader) awaitWriter(tries int) error {
+	s := r.store
+	r.index = s.index.Load() // An index that was replaced is frozen for good.
 	switch {
 	case tries < 500:
 	case tries < 550:

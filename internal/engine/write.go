@@ -55,18 +55,26 @@ func (sp *Space) Modify(buffer *[]byte, key []byte, decide func(old Value) (next
 // change gives a key its next value, if it has the expected one or none is expected.
 func (sp *Space) change(key []byte, expected *Value, next Value) (changed bool, err error) {
 	s := sp.store
-	t := target{key: key}
-	if s.log.HasCold() {
-		t.known = sp.locateEarly(key)
+	var t target
+	t.key = key
+	if namespace, ok := sp.bound(); ok {
+		t.namespace, t.hash = namespace, s.hash(namespace, key)
+		s.index.Load().Prefetch(namespace, t.hash)
+		if s.log.HasCold() {
+			t.known = s.locateEarly(&t)
+		}
 	}
 	err = s.write(func() (err error) {
 		if err := CheckSizes(key, next.Bytes); err != nil {
 			return err
 		}
-		if t.namespace, err = sp.bind(next.Present); err != nil {
+		namespace, err := sp.bind(next.Present)
+		if err != nil {
 			return err
 		}
-		t.hash = s.hash(t.namespace, key)
+		if t.hash == 0 || namespace != t.namespace {
+			t = *s.target(namespace, key)
+		}
 
 		var old datalog.Location
 		if changed = true; expected == nil {
@@ -183,17 +191,14 @@ func (s *Store) compare(t *target, v Value) (at datalog.Location, equal bool, er
 
 // locateEarly finds a key's record before the lock is taken, so that other
 // writers do not wait for the disk. It is only a hint, and zero on any failure.
-func (sp *Space) locateEarly(key []byte) (known datalog.Location) {
-	s := sp.store
-	if namespace, err := sp.namespace(); err == nil {
-		r := reader{store: s, index: s.index.Load()}
-		_ = r.retry(func() error {
-			at, err := r.find(&target{namespace: namespace, hash: s.hash(namespace, key), key: key}, keyOnly)
-			if err == nil {
-				known = at
-			}
-			return err
-		})
-	}
+func (s *Store) locateEarly(t *target) (known datalog.Location) {
+	r := reader{store: s, index: s.index.Load()}
+	_ = r.retry(func() error {
+		at, err := r.find(t, keyOnly)
+		if err == nil {
+			known = at
+		}
+		return err
+	})
 	return known
 }

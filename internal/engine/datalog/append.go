@@ -10,6 +10,9 @@ import (
 const (
 	minGrowth = 64 << 10
 	maxGrowth = 256 << 10
+
+	maxSyncsPerHugePage = 2
+
 	// reserve is allocated room that only a manifest may use, so that a file can
 	// be retired on a full disk.
 	reserve = 1 << 10
@@ -30,6 +33,8 @@ type activeFile struct {
 	allocated int         // the file's size on disk
 	limit     int         // where to rotate
 	sealing   bool        // a rotation failed halfway and must be finished first
+
+	syncsAtHugePage int64 // the count when the file last reached the start of a huge page
 }
 
 // Append writes records at the tail, all in one file, and sets their At. The
@@ -113,8 +118,7 @@ func (l *Log) prepare(size, keep int) error {
 	}
 
 	if need := a.size + size + keep; need > a.allocated {
-		growth := min(max(a.size, minGrowth), maxGrowth)
-		err := l.allocate(min((need+growth)&^(minGrowth-1), max(a.limit, need)))
+		err := l.allocate(min(l.nextEnd(need), max(a.limit, need)))
 		if err != nil && l.Failure() == nil {
 			err = l.allocate(need) // A nearly full disk may still have this much.
 		}
@@ -125,6 +129,26 @@ func (l *Log) prepare(size, keep int) error {
 	a.ready = min(a.allocated, a.limit) - reserve
 	l.slideWindow()
 	return nil
+}
+
+// nextEnd returns how far to grow the active file when it has to reach need.
+//
+// A huge page takes one fault, and one TLB flush at a sync, in place of 512 of
+// each. But every sync writes all of it. So the file grows by huge pages only
+// while syncs are rare for the amount that is written.
+func (l *Log) nextEnd(need int) int {
+	a, step := &l.active, minGrowth
+	if a.size >= maxGrowth {
+		step = maxGrowth
+	}
+	if a.window != nil && a.allocated%vfs.HugePage == 0 {
+		syncs := l.Syncs()
+		if syncs-a.syncsAtHugePage <= maxSyncsPerHugePage {
+			step = vfs.HugePage
+		}
+		a.syncsAtHugePage = syncs
+	}
+	return (need + step - 1) / step * step
 }
 
 func (l *Log) allocate(end int) error {

@@ -3,11 +3,13 @@ package datalog
 import (
 	"fmt"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"unsafe"
 
 	"github.com/candystore/candystore/internal/engine/errs"
 	"github.com/candystore/candystore/internal/engine/simd"
+	"github.com/candystore/candystore/internal/engine/vfs"
 )
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
@@ -48,6 +50,7 @@ func (r *Reader) HasKey(l *Log, at Location, namespace uint32, key []byte) (bool
 	if err != nil {
 		return false, err
 	}
+	simd.Prefetch(unsafe.Add(unsafe.Pointer(unsafe.SliceData(b)), max(0, min(len(b), minFrameSize+len(key))-1)))
 	f := parseFrame(b)
 	if f.end != 0 && f.namespace == namespace && f.value <= len(b) && string(b[f.key:f.value]) == string(key) {
 		return true, nil
@@ -94,6 +97,31 @@ func (r *Reader) returnBuffer() {
 		buffers.Put(r.buffer)
 	}
 	r.buffer = nil
+}
+
+// AppendValue is the short way to read a record that is mapped, intact, of that
+// key and without an expiry. For any other, or on a fault, ok is false.
+func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte) (_ []byte, ok bool) {
+	file := l.byNumber[at.file()].Load()
+	if file == nil {
+		return nil, false
+	}
+	v, offset, n := file.view.Load(), at.offset(), at.sizeHint()
+	if v == nil || offset < v.from || offset+n > len(v.data) {
+		return nil, false
+	}
+	b := v.data[offset : offset+n]
+	simd.Prefetch(unsafe.Pointer(&b[min(n, 65)-1])) // The record's second cache line.
+	var fault error
+	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
+	f := parseFrame(b)
+	if f.intact(b, file.seed(offset)) && b[checksumSize]&flagExpires == 0 &&
+		f.namespace == namespace && string(b[f.key:f.value]) == string(key) {
+		dst = append(dst, b[f.value:f.end]...)
+		ok = true
+	}
+	runtime.KeepAlive(v)
+	return dst, ok
 }
 
 // Prefetch starts loading a mapped record into the processor's cache.

@@ -131,10 +131,14 @@ func parseLongFrame(b []byte) frame {
 	return frame{uint32(namespace), n, n + int(keySize), n + int(keySize+valueSize)}
 }
 
+func (f frame) intact(b []byte, seed uint32) bool {
+	return f.end != 0 && f.end <= len(b) && binary.LittleEndian.Uint32(b) == simd.Checksum(seed, b[checksumSize:f.end])
+}
+
 // decode fills r with views of b, and reports whether b starts with an intact
 // record of that frame.
 func (r *Record) decode(b []byte, f frame, seed uint32) bool {
-	if f.end == 0 || f.end > len(b) || binary.LittleEndian.Uint32(b) != simd.Checksum(seed, b[checksumSize:f.end]) {
+	if !f.intact(b, seed) {
 		return false
 	}
 	flags := b[checksumSize]

@@ -122,7 +122,7 @@ func (l *Log) activate(f *File, out vfs.File, m mark) {
 	}
 	l.active = activeFile{
 		File: f, out: out, scratch: l.active.scratch,
-		start: headerSize + f.manifests, allocated: f.size, limit: limit,
+		start: headerSize + f.manifests, allocated: f.size, limit: limit, syncsAtHugePage: l.Syncs(),
 	}
 	f.handle.Store(&handle{out})
 	l.mapActive()

@@ -29,10 +29,13 @@
 // the writer freezes the table by making its version odd, and a reader that sees
 // the version move tries again.
 //
-// Rows are outside the Go heap, so every method may fault; see vfs.CatchFault.
+// The rows of a large index are mapped from its file, so any method may fault;
+// see vfs.CatchFault.
 package index
 
 import (
+	"sync/atomic"
+
 	"golang.org/x/sys/cpu"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
@@ -84,6 +87,7 @@ type Index struct {
 	shared   *table
 	tables   tableSet
 	segments [maxSegments]segment
+	mayFault atomic.Bool // some rows are, or soon will be, mapped from the file
 
 	_ cpu.CacheLinePad // Readers stay above this line, and the writer below.
 
@@ -116,8 +120,14 @@ func blank(config Config) *Index {
 	return &Index{config: config, rows: firstRow}
 }
 
-// Close releases the index without saving it. Readers still inside fault.
+// Close releases the index without saving it. Every table stays frozen, so that
+// readers who are still inside trust nothing they see.
 func (x *Index) Close() error {
+	if x.shared != nil {
+		for t := range x.allTables() {
+			x.freeze(t)
+		}
+	}
 	x.releaseMemory()
 	return x.disk.close()
 }

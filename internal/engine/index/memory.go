@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/simd"
 	"github.com/candystore/candystore/internal/engine/vfs"
 )
 
@@ -26,7 +27,7 @@ const (
 // segment is a run of rows. The first is one chunk, and each after it doubles
 // the total, so nothing ever moves under a reader.
 type segment struct {
-	pages  atomic.Pointer[page] // the first of them
+	start  atomic.Pointer[byte]
 	memory vfs.Mapping
 	states []rowState
 }
@@ -47,21 +48,34 @@ func (id rowID) locate() (segment int, offset rowID) {
 	return segment, id &^ (chunkRows / 2 << segment &^ (chunkRows - 1))
 }
 
-func (x *Index) page(id rowID) *page {
-	segment, offset := id.locate()
-	return (*page)(unsafe.Add(unsafe.Pointer(x.segments[segment].pages.Load()), uintptr(offset)*RowSize))
-}
-
 func (x *Index) state(id rowID) *rowState {
 	segment, offset := id.locate()
 	return &x.segments[segment].states[offset]
 }
 
-func (p *page) bytes() *[RowSize]byte { return (*[RowSize]byte)(unsafe.Pointer(p)) }
+// page is a row's memory: a header, which has a meaning on disk only, and then
+// the groups. It is not a pointer to a struct, because Go would check that for
+// nil by loading its first byte, and so add a cache miss to every lookup.
+type page struct{ start unsafe.Pointer }
 
-// namespaces returns the namespace of each slot of a shared row.
-func (p *page) namespaces() *[sharedSlots]atomic.Uint32 {
-	return (*[sharedSlots]atomic.Uint32)(unsafe.Pointer(&p.groups[sharedGroups]))
+func (x *Index) page(id rowID) page {
+	segment, offset := id.locate()
+	return page{unsafe.Add(unsafe.Pointer(x.segments[segment].start.Load()), uintptr(offset)*RowSize)}
+}
+
+func (p page) bytes() *[RowSize]byte { return (*[RowSize]byte)(p.start) }
+
+func (p page) group(g uint) *group { return (*group)(unsafe.Add(p.start, rowHeaderSize+g*groupSize)) }
+
+// namespace returns that of a slot of a shared row.
+func (p page) namespace(s slot) *atomic.Uint32 {
+	return (*atomic.Uint32)(unsafe.Add(p.start, namespacesOffset+4*s))
+}
+
+func (p page) prefetch(g uint) {
+	for line := uint(0); line < groupSize; line += 64 {
+		simd.Prefetch(unsafe.Add(unsafe.Pointer(p.group(g)), line))
+	}
 }
 
 // chunk returns the memory of the chunk that starts at a row.
@@ -73,7 +87,7 @@ func (x *Index) chunk(first rowID) []byte {
 func (x *Index) Owns(address uintptr) bool {
 	for i := range x.segments {
 		s := &x.segments[i]
-		if address-uintptr(unsafe.Pointer(s.pages.Load())) < uintptr(len(s.states))*RowSize {
+		if address-uintptr(unsafe.Pointer(s.start.Load())) < uintptr(len(s.states))*RowSize {
 			return true
 		}
 	}
@@ -85,6 +99,9 @@ func (x *Index) provide(id rowID) error {
 	if id >= maxRows {
 		return fmt.Errorf("%w: the index has no more rows", errs.ErrTooLarge)
 	}
+	if int(id) >= x.config.ResidentRows && !x.mayFault.Load() {
+		x.mayFault.Store(true)
+	}
 	number, _ := id.locate()
 	if s := &x.segments[number]; s.memory == nil {
 		rows := max(chunkRows, chunkRows/2<<number)
@@ -94,7 +111,7 @@ func (x *Index) provide(id rowID) error {
 			return fmt.Errorf("growing the index: %w", err)
 		}
 		s.memory, s.states = memory, make([]rowState, rows)
-		s.pages.Store((*page)(unsafe.Pointer(&memory.Bytes()[0])))
+		s.start.Store(&memory.Bytes()[0])
 	}
 	if x.config.Lock && (id == firstRow || id%chunkRows == 0) {
 		if err := vfs.LockMemory(x.chunk(id &^ (chunkRows - 1))); err != nil {

@@ -2,9 +2,9 @@ package index
 
 import (
 	"cmp"
+	"math/bits"
 	"runtime"
 	"slices"
-	"unsafe"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/simd"
@@ -45,28 +45,47 @@ func (x *Index) Lookup(namespace uint32, h Hash, found []datalog.Location) (n in
 	if version&1 != 0 {
 		return 0, false
 	}
-	probe := x.page(t.rowOf(namespace, h)).probe(t.owner, namespace, h)
-	for n < len(found) {
-		_, at := probe.next()
-		if at == 0 {
-			break
-		}
+	for _, at := range x.page(t.rowOf(namespace, h)).probe(t.owner, namespace, h) {
 		if at != Pending {
 			found[n] = at
-			n++
+			if n++; n == len(found) {
+				break
+			}
 		}
 	}
 	runtime.KeepAlive(x)
 	return n, t.version.Load() == version
 }
 
+// First is the short way to Lookup's first location, which is zero if there is
+// none. It never faults. If ok is false, the caller must use Lookup.
+func (x *Index) First(namespace uint32, h Hash) (at datalog.Location, ok bool) {
+	t := x.tableOf(namespace)
+	version := t.version.Load()
+	if t.shared || version&1 != 0 || x.mayFault.Load() {
+		return 0, false
+	}
+	p := x.page(t.directory.Load().rowOf(h.signature()))
+	for g := (owner{}).home(h); ; g = (g + 1) % ownGroups {
+		group := p.group(g)
+		matches, empties := simd.Match(&group.signatures, h.signature())
+		if matches != 0 {
+			pointer := group.pointers[bits.TrailingZeros32(matches)%simd.Lanes].Load()
+			at = datalog.Location(pointer >> checkBits)
+			return at, at > Pending && t.version.Load() == version
+		}
+		// A row that is being rebuilt may seem to have no empty slot.
+		if ok = t.version.Load() == version; empties != 0 || !ok {
+			runtime.KeepAlive(x)
+			return 0, ok
+		}
+	}
+}
+
 // Prefetch starts loading what a lookup of the hash will need.
 func (x *Index) Prefetch(namespace uint32, h Hash) {
 	t := x.tableOf(namespace)
-	group := &x.page(t.rowOf(namespace, h)).groups[t.home(h)]
-	simd.Prefetch(unsafe.Pointer(&group.signatures))
-	simd.Prefetch(unsafe.Pointer(&group.pointers[0]))
-	simd.Prefetch(unsafe.Pointer(&group.pointers[simd.Lanes/2]))
+	x.page(t.rowOf(namespace, h)).prefetch(t.home(h))
 }
 
 // Slot is a hash and the location that it had at one time.

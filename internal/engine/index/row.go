@@ -26,12 +26,6 @@ const (
 	vacated = 1
 )
 
-// page is a row's memory.
-type page struct {
-	_      [rowHeaderSize]byte // meaningful on disk only
-	groups [ownGroups]group
-}
-
 type group struct {
 	signatures [simd.Lanes]atomic.Uint32
 	pointers   [simd.Lanes]atomic.Uint64 // zero in an unused slot
@@ -40,11 +34,13 @@ type group struct {
 // slot numbers the slots of a row.
 type slot uint
 
-func (p *page) signature(s slot) *atomic.Uint32 {
-	return &p.groups[s/simd.Lanes].signatures[s%simd.Lanes]
+func (p page) signature(s slot) *atomic.Uint32 {
+	return &p.group(uint(s / simd.Lanes)).signatures[s%simd.Lanes]
 }
 
-func (p *page) pointer(s slot) *atomic.Uint64 { return &p.groups[s/simd.Lanes].pointers[s%simd.Lanes] }
+func (p page) pointer(s slot) *atomic.Uint64 {
+	return &p.group(uint(s / simd.Lanes)).pointers[s%simd.Lanes]
+}
 
 func pointerTo(at datalog.Location, h Hash) uint64 { return uint64(at)<<checkBits | uint64(uint8(h)) }
 
@@ -62,51 +58,34 @@ func (o owner) capacity() int { return int(o.groups()) * simd.Lanes * 29 / 32 }
 // home uses the low bits of the hash, which the selector reaches last.
 func (o owner) home(h Hash) uint { return uint(uint16(h)) * o.groups() >> 16 }
 
-// probe walks the slots of one hash within a row.
-type probe struct {
-	page      *page
-	owner     owner
-	namespace uint32
-	hash      Hash
-
-	group   uint
-	left    uint   // groups still to visit
-	matches uint32 // lanes of the group still to visit
-}
-
-func (p *page) probe(o owner, namespace uint32, h Hash) probe {
-	return probe{page: p, owner: o, namespace: namespace, hash: h, group: o.home(h) - 1, left: o.groups()}
-}
-
-// next returns the next slot and its location, which is zero when there is none.
-func (c *probe) next() (slot, datalog.Location) {
-	for {
-		for c.matches != 0 {
-			s := slot(c.group*simd.Lanes) + slot(bits.TrailingZeros32(c.matches))
-			c.matches &= c.matches - 1
-			pointer := c.page.pointer(s).Load()
-			if pointer != 0 && uint8(pointer) == uint8(c.hash) && (!c.owner.shared || c.page.namespaces()[s].Load() == c.namespace) {
-				return s, datalog.Location(pointer >> checkBits)
+// probe yields the slots of one hash, with their locations.
+func (p page) probe(o owner, namespace uint32, h Hash) iter.Seq2[slot, datalog.Location] {
+	return func(yield func(slot, datalog.Location) bool) {
+		groups := o.groups()
+		for g, left := o.home(h), groups; left > 0; left-- {
+			matches, empties := simd.Match(&p.group(g).signatures, h.signature())
+			for ; matches != 0; matches &= matches - 1 {
+				lane := uint(bits.TrailingZeros32(matches)) % simd.Lanes
+				s, pointer := slot(g*simd.Lanes+lane), p.group(g).pointers[lane].Load()
+				if pointer != 0 && uint8(pointer) == uint8(h) && (!o.shared || p.namespace(s).Load() == namespace) &&
+					!yield(s, datalog.Location(pointer>>checkBits)) {
+					return
+				}
 			}
-		}
-		if c.left == 0 {
-			return 0, 0
-		}
-		if c.group++; c.group == c.owner.groups() {
-			c.group = 0
-		}
-		var empties uint32
-		c.matches, empties = simd.Match(&c.page.groups[c.group].signatures, c.hash.signature())
-		if c.left--; empties != 0 {
-			c.left = 0
+			if empties != 0 {
+				return
+			}
+			if g++; g == groups {
+				g = 0
+			}
 		}
 	}
 }
 
 // vacancy returns the first unused slot on a hash's path. There always is one.
-func (p *page) vacancy(o owner, h Hash) slot {
+func (p page) vacancy(o owner, h Hash) slot {
 	for g := o.home(h); ; g = (g + 1) % o.groups() {
-		if reusable, empties := simd.Match(&p.groups[g].signatures, vacated); reusable|empties != 0 {
+		if reusable, empties := simd.Match(&p.group(g).signatures, vacated); reusable|empties != 0 {
 			return slot(g*simd.Lanes) + slot(bits.TrailingZeros32(reusable|empties))
 		}
 	}
@@ -121,18 +100,18 @@ type entry struct {
 }
 
 // fill writes the signature last, so a reader that matches it finds the rest.
-func (p *page) fill(o owner, e entry) {
+func (p page) fill(o owner, e entry) {
 	if o.shared {
-		p.namespaces()[e.slot].Store(e.namespace)
+		p.namespace(e.slot).Store(e.namespace)
 	}
 	p.pointer(e.slot).Store(pointerTo(e.at, e.hash))
 	p.signature(e.slot).Store(e.hash.signature())
 }
 
 // vacate frees a slot, and reports whether it could be made empty.
-func (p *page) vacate(s slot) (emptied bool) {
+func (p page) vacate(s slot) (emptied bool) {
 	p.pointer(s).Store(0)
-	if _, empties := simd.Match(&p.groups[s/simd.Lanes].signatures, vacated); empties != 0 {
+	if _, empties := simd.Match(&p.group(uint(s/simd.Lanes)).signatures, vacated); empties != 0 {
 		p.signature(s).Store(empty)
 		return true
 	}
@@ -141,15 +120,15 @@ func (p *page) vacate(s slot) (emptied bool) {
 }
 
 // entries yields the slots in use.
-func (p *page) entries(o owner) iter.Seq[entry] {
+func (p page) entries(o owner) iter.Seq[entry] {
 	return func(yield func(entry) bool) {
 		for g := range o.groups() {
-			for lanes := p.groups[g].inUse(); lanes != 0; lanes &= lanes - 1 {
+			for lanes := p.group(g).inUse(); lanes != 0; lanes &= lanes - 1 {
 				s := slot(g*simd.Lanes) + slot(bits.TrailingZeros32(lanes))
 				pointer := p.pointer(s).Load()
 				e := entry{o.namespace, Hash(p.signature(s).Load())<<checkBits | Hash(uint8(pointer)), datalog.Location(pointer >> checkBits), s}
 				if o.shared {
-					e.namespace = p.namespaces()[s].Load()
+					e.namespace = p.namespace(s).Load()
 				}
 				if !yield(e) {
 					return
@@ -165,10 +144,10 @@ func (g *group) inUse() uint32 {
 }
 
 // occupied returns how many slots are not empty.
-func (p *page) occupied(o owner) int {
+func (p page) occupied(o owner) int {
 	n := 0
 	for g := range o.groups() {
-		_, empties := simd.Match(&p.groups[g].signatures, vacated)
+		_, empties := simd.Match(&p.group(g).signatures, vacated)
 		n += simd.Lanes - bits.OnesCount32(empties)
 	}
 	return n

@@ -76,7 +76,7 @@ func (x *Index) split(t *table, id rowID) error {
 }
 
 // largestTenant returns the namespace with the most slots in a shared row.
-func (p *page) largestTenant() (namespace uint32, slots int) {
+func (p page) largestTenant() (namespace uint32, slots int) {
 	tenants := make([]uint32, 0, sharedSlots)
 	for e := range p.entries(owner{shared: true}) {
 		tenants = append(tenants, e.namespace)

@@ -64,6 +64,10 @@ func newDirectory(level uint8) *directory {
 
 func (d *directory) place(selector uint32) int { return int(uint64(selector) << (d.level & 63) >> 32) }
 
+func (d *directory) rowOf(selector uint32) rowID {
+	return link(d.links[d.place(selector)].Load()).row()
+}
+
 // point links a shape's selectors to a row.
 func (d *directory) point(s shape, id rowID) {
 	links := d.links[d.place(s.prefix):][:1<<(d.level-s.level)]

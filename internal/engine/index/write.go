@@ -66,13 +66,14 @@ func (x *Index) Insert(namespace uint32, h Hash, at datalog.Location) error {
 // ones included.
 func (x *Index) Admit(namespace uint32, h Hash) error {
 	t := x.tableOf(namespace)
-	probe := x.page(t.rowOf(namespace, h)).probe(t.owner, namespace, h)
-	for range MaxCollisions {
-		if _, at := probe.next(); at == 0 {
-			return nil
-		}
+	n := 0
+	for range x.page(t.rowOf(namespace, h)).probe(t.owner, namespace, h) {
+		n++
 	}
-	return errCollisions
+	if n >= MaxCollisions {
+		return errCollisions
+	}
+	return nil
 }
 
 // Replace points the slot that has one location at another, or frees it if that
@@ -81,10 +82,8 @@ func (x *Index) Replace(namespace uint32, h Hash, old, next datalog.Location) bo
 	t := x.tableOf(namespace)
 	id := t.rowOf(namespace, h)
 	p := x.page(id)
-	for probe := p.probe(t.owner, namespace, h); ; {
-		switch s, at := probe.next(); {
-		case at == 0:
-			return false
+	for s, at := range p.probe(t.owner, namespace, h) {
+		switch {
 		case at != old:
 		case next == 0:
 			x.remove(t, id, s)
@@ -95,6 +94,7 @@ func (x *Index) Replace(namespace uint32, h Hash, old, next datalog.Location) bo
 			return true
 		}
 	}
+	return false
 }
 
 func (x *Index) remove(t *table, id rowID, s slot) {

@@ -2,14 +2,34 @@
 
 #include "textflag.h"
 
-// func matchAVX2(lanes *[Lanes]atomic.Uint32, want uint32) (equal, zero uint32)
-TEXT ·matchAVX2(SB), NOSPLIT, $0-24
-	MOVQ         lanes+0(FP), AX
-	MOVL         want+8(FP), BX
+// func Match(lanes *[Lanes]atomic.Uint32, want uint32) (equal, zero uint32)
+TEXT ·Match(SB), NOSPLIT, $0-24
+	MOVQ       lanes+0(FP), AX
+	MOVL       want+8(FP), BX
+	PREFETCHT0 64(AX)
+	PREFETCHT0 128(AX)
+	CMPB       ·useAVX512(SB), $0
+	JE         avx2
+
+	// Registers from Z16 up need no VZEROUPPER.
+	VMOVDQU32    (AX), Z16
+	VPBROADCASTD BX, Z17
+	VPCMPEQD     Z17, Z16, K1
+	VPTESTNMD    Z16, Z16, K2
+	KMOVW        K1, AX
+	KMOVW        K2, BX
+	MOVL         AX, equal+16(FP)
+	MOVL         BX, zero+20(FP)
+	RET
+
+portable:
+	JMP ·matchPortable(SB)
+
+avx2:
+	CMPB         ·useAVX2(SB), $0
+	JE           portable
 	VMOVDQU      (AX), Y0
 	VMOVDQU      32(AX), Y1
-	PREFETCHT0   64(AX)
-	PREFETCHT0   128(AX)
 	VMOVD        BX, X2
 	VPBROADCASTD X2, Y2
 
@@ -33,11 +53,18 @@ TEXT ·matchAVX2(SB), NOSPLIT, $0-24
 	VZEROUPPER
 	RET
 
-// func checksumSSE42(seed uint32, data []byte) uint32
-TEXT ·checksumSSE42(SB), NOSPLIT, $0-36
+// func Checksum(seed uint32, data []byte) uint32
+TEXT ·Checksum(SB), NOSPLIT, $0-36
 	MOVL seed+0(FP), AX
 	MOVQ data_base+8(FP), SI
 	MOVQ data_len+16(FP), CX
+
+	// On long data hash/crc32 wins, by running three streams at once.
+	CMPQ CX, $512
+	JA   portable
+	CMPB ·useSSE42(SB), $0
+	JE   portable
+
 	NOTL AX
 	CMPQ CX, $8
 	JB   four
@@ -70,6 +97,9 @@ done:
 	NOTL AX
 	MOVL AX, ret+32(FP)
 	RET
+
+portable:
+	JMP ·checksumPortable(SB)
 
 // func Prefetch(p unsafe.Pointer)
 TEXT ·Prefetch(SB), NOSPLIT, $0-8

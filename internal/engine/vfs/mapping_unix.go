@@ -16,7 +16,10 @@ const (
 )
 
 // region is a Mapping made by mmap.
-type region struct{ data []byte }
+type region struct {
+	data    []byte
+	revoked int // the protection after Revoke
+}
 
 func newRegion(fd, length, protection, flags int) (*region, error) {
 	base, err := unix.MmapPtr(fd, 0, nil, uintptr(length), protection, flags)
@@ -35,12 +38,14 @@ func replace(memory []byte, fd int, offset int64, protection, flags int) error {
 	return err
 }
 
-// NewMemory returns length zero bytes that belong to no file.
+// NewMemory returns length zero bytes that belong to no file. Reading them never
+// faults, even after Revoke.
 func NewMemory(length int, hugePages bool) (Mapping, error) {
 	r, err := newRegion(-1, length, readWrite, anonymous)
 	if err != nil {
 		return nil, os.NewSyscallError("mmap", err)
 	}
+	r.revoked = unix.PROT_READ
 	if hugePages {
 		adviseHugePages(r.data)
 	}
@@ -72,7 +77,12 @@ func (f *osFile) Overlay(memory []byte, offset int64) error {
 
 func (r *region) Bytes() []byte { return r.data }
 
-func (r *region) Populate(from, to int) { populate(r.pages(from, to)) }
+func (r *region) Populate(from, to int) {
+	if from%HugePage == 0 && to%HugePage == 0 {
+		adviseHugePages(r.data[from:to])
+	}
+	populate(r.pages(from, to))
+}
 
 func (r *region) Evict(from, to int) { _ = unix.Madvise(r.pages(from, to), unix.MADV_DONTNEED) }
 
@@ -81,7 +91,7 @@ func (r *region) pages(from, to int) []byte { return r.data[from&^(os.Getpagesiz
 
 // Revoke leaves the mapping to the cleanup if the kernel refuses.
 func (r *region) Revoke() {
-	_ = replace(r.data, -1, 0, unix.PROT_NONE, anonymous)
+	_ = replace(r.data, -1, 0, r.revoked, anonymous)
 	runtime.KeepAlive(r)
 }
 

@@ -84,7 +84,8 @@ type region struct {
 	data []byte
 }
 
-// NewMemory returns length zero bytes that belong to no file.
+// NewMemory returns length zero bytes that belong to no file. Reading them never
+// faults, even after Revoke.
 func NewMemory(length int, _ bool) (Mapping, error) {
 	base, err := windows.VirtualAlloc(0, uintptr(length), windows.MEM_RESERVE|windows.MEM_COMMIT, windows.PAGE_READWRITE)
 	if err != nil {
@@ -100,7 +101,7 @@ func (r *region) Populate(int, int) {}
 func (r *region) Evict(int, int)    {}
 
 func (r *region) Revoke() {
-	_ = windows.VirtualFree(r.base, uintptr(len(r.data)), windows.MEM_DECOMMIT)
+	_, _ = windows.VirtualAlloc(r.base, uintptr(len(r.data)), windows.MEM_RESET, windows.PAGE_READWRITE)
 	runtime.KeepAlive(r)
 }
 

@@ -5,6 +5,9 @@ package vfs
 
 import "io"
 
+// HugePage is the size of a huge page on common systems.
+const HugePage = 2 << 20
+
 // Mode says how to open a file.
 type Mode int
 
@@ -56,15 +59,16 @@ type File interface {
 	Overlay(memory []byte, offset int64) error
 }
 
-// Mapping is memory outside the Go heap. Any access to it can fault, so it
-// belongs under [CatchFault].
+// Mapping is memory outside the Go heap. Any access to a file's mapping can
+// fault, so it belongs under [CatchFault].
 //
 // Readers do not announce themselves. Instead, the addresses stay reserved for
-// as long as the Mapping is reachable: after Revoke a late reader faults, and
-// never sees unrelated memory. Keep the Mapping alive while using its bytes.
+// as long as the Mapping is reachable: after Revoke a late reader of a file
+// faults, and never sees unrelated memory. Keep the Mapping alive while using its bytes.
 type Mapping interface {
 	Bytes() []byte
-	// Populate is a hint that the range is about to be written.
+	// Populate is a hint that the range is about to be written. A range of whole
+	// huge pages asks for such pages.
 	Populate(from, to int)
 	// Evict is a hint that the range of a file's mapping has gone cold.
 	Evict(from, to int)
