@@ -109,7 +109,9 @@ func TestCompactLeavesFilesWithoutWasteAlone(t *testing.T) {
 func inBubble(t *testing.T, options Options, test func(*testing.T, *simfs.FS, *Store)) {
 	synctest.Test(t, func(t *testing.T) {
 		fsys := simfs.New()
-		test(t, fsys, openSim(t, fsys, options))
+		s := openSim(t, fsys, options)
+		synctest.Wait()
+		test(t, fsys, s)
 	})
 }
 

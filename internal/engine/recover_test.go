@@ -186,7 +186,7 @@ func damages(at int) map[string]func([]byte) []byte {
 func TestADamagedIndexIsRebuilt(t *testing.T) {
 	fsys, want := closedStore(t, 500)
 	size := len(simFolder(t, fsys).read(indexName))
-	for at := 0; at < size; at++ {
+	for at := range size {
 		if inHeader := at%2048 < 64 && at%3 == 0; !inHeader && at%997 != 0 {
 			continue
 		}

@@ -53,6 +53,9 @@ func (e *notFoundError) Error() string {
 	return (*Space)(e).Wrap(fmt.Errorf("key %w", errs.ErrNotFound)).Error()
 }
 
+// Is spares errors.Is a round.
+func (e *notFoundError) Is(target error) bool { return target == errs.ErrNotFound }
+
 func (e *notFoundError) Unwrap() error { return errs.ErrNotFound }
 
 // CheckSizes holds a key and a value to the limits.

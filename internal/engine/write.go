@@ -134,16 +134,14 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 			return err
 		}
 	}
-	var vacancy index.Vacancy
-	if err := x.FindVacancy(t.namespace, t.hash, &vacancy); err != nil {
+	if err := x.Reserve(t.namespace, t.hash); err != nil {
 		return err
 	}
 	if err := s.log.Append(records[:]); err != nil {
 		return err
 	}
-	x.Fill(&vacancy, records[0].At)
 	s.log.MarkLive(records[0].At)
-	return nil
+	return x.Insert(t.namespace, t.hash, records[0].At)
 }
 
 func recordOf(namespace uint32, key []byte, v Value) datalog.Record {

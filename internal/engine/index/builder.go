@@ -14,10 +14,11 @@ const (
 // builder lays out a whole row where no reader can see it. That needs neither
 // atomics nor probes, and is several times as fast as filling slots in place.
 type builder struct {
-	owner owner
-	slots int
-	lanes [ownGroups]uint8 // in use, by group
-	image [RowSize]byte
+	owner  owner
+	slots  int
+	lanes  [ownGroups]uint8 // in use, by group
+	filter filterDraft
+	image  [RowSize]byte
 }
 
 func (b *builder) add(e entry) {
@@ -28,6 +29,7 @@ func (b *builder) add(e entry) {
 	lane := uint(b.lanes[g])
 	b.lanes[g]++
 	b.slots++
+	b.filter.add(e.hash)
 
 	group := b.image[rowHeaderSize+g*groupSize:][:groupSize]
 	binary.NativeEndian.PutUint32(group[4*lane:], e.hash.signature())
@@ -41,6 +43,7 @@ func (b *builder) add(e entry) {
 // yet linked.
 func (x *Index) install(id rowID, b *builder) {
 	*x.page(id).bytes() = b.image
+	x.publish(id, &b.filter)
 	state := x.state(id)
 	state.slots, state.occupied = uint16(b.slots), uint16(b.slots)
 	x.touch(id, state)

@@ -126,14 +126,9 @@ func (c *Checkpoint) Run() error {
 func (c *Checkpoint) save() error {
 	x, disk := c.index, &c.index.disk
 	if disk.file == nil {
-		if err := x.DiscardOldFile(); err != nil {
+		if err := x.createFile(); err != nil {
 			return err
 		}
-		file, err := x.config.FS.Open(x.config.path(), vfs.Create)
-		if err != nil {
-			return err
-		}
-		disk.file = file
 	}
 	// The header must not get ahead of the log, even if no row has changed.
 	if err := c.log.Sync(); err != nil {

@@ -150,6 +150,23 @@ func (x *Index) DiscardOldFile() error {
 	return Destroy(x.config)
 }
 
+func (x *Index) createFile() error {
+	fsys, path := x.config.FS, x.config.path()
+	if err := vfs.RemoveIfExists(fsys, path); err != nil {
+		return err
+	}
+	file, err := fsys.Open(path, vfs.Create)
+	if err != nil {
+		return err
+	}
+	// Without this, a power cut could undo a checkpoint, or bring back the old file.
+	if err := fsys.SyncDir(x.config.Dir); err != nil {
+		return errors.Join(err, file.Close())
+	}
+	x.disk.file = file
+	return nil
+}
+
 // Exists reports whether the folder has an index with a valid header.
 func Exists(config Config) bool {
 	file, err := config.FS.Open(config.path(), vfs.Read)

@@ -13,6 +13,7 @@
 //   - Row: a 4 KiB page of 21 groups. It holds every slot of its table whose
 //     selector starts with the row's prefix. The prefix's length is the row's
 //     split level. A full row splits alone, into two of the next level.
+//   - Filter: a Bloom filter of one row's hashes, which answers most misses.
 //   - Table: rows that cover all selectors, and a directory to find them.
 //
 // A large namespace has a table of its own, where the selector is the signature.
@@ -145,7 +146,7 @@ func (x *Index) Stats() Stats {
 		Slots:         x.slots,
 		Rows:          int64(x.rows-firstRow) - int64(len(x.free)),
 		AllocatedRows: int64(x.rows - firstRow),
-		Bytes:         int64(x.rows) * RowSize,
+		Bytes:         int64(x.rows) * (RowSize + filterSize),
 		DirtyBytes:    int64(len(x.dirty)) * RowSize,
 		Splits:        x.splits,
 	}

@@ -173,10 +173,13 @@ func (x *Index) dropStaleSlots(log Log) {
 		}
 		for id := range t.allRows() {
 			p, state, anyStale := x.page(id), x.state(id), false
+			var draft filterDraft
 			for e := range p.entries(t.owner) {
 				state.slots++
+				draft.add(e.hash)
 				anyStale = anyStale || stale(e)
 			}
+			x.publish(id, &draft)
 			state.occupied = uint16(p.occupied(t.owner))
 			t.slots += int(state.slots)
 			x.slots += int64(state.slots)

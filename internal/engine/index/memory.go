@@ -27,9 +27,10 @@ const (
 // segment is a run of rows. The first is one chunk, and each after it doubles
 // the total, so nothing ever moves under a reader.
 type segment struct {
-	start  atomic.Pointer[byte]
-	memory vfs.Mapping
-	states []rowState
+	start   atomic.Pointer[byte]   // of the rows
+	filters atomic.Pointer[filter] // the first of them
+	memory  vfs.Mapping            // of both
+	states  []rowState
 }
 
 // rowState is what the writer knows of a row.
@@ -38,6 +39,7 @@ type rowState struct {
 	checksum uint32 // as last written
 	slots    uint16 // in use
 	occupied uint16 // in use or vacated
+	stale    uint8  // slots freed since the filter was computed
 	free     bool
 	dirty    bool // it is in Index.dirty
 	fresh    bool // it was allocated after the last checkpoint began
@@ -51,6 +53,11 @@ func (id rowID) locate() (segment int, offset rowID) {
 func (x *Index) state(id rowID) *rowState {
 	segment, offset := id.locate()
 	return &x.segments[segment].states[offset]
+}
+
+func (x *Index) filter(id rowID) *filter {
+	segment, offset := id.locate()
+	return (*filter)(unsafe.Add(unsafe.Pointer(x.segments[segment].filters.Load()), uintptr(offset)*filterSize))
 }
 
 // page is a row's memory: a header, which has a meaning on disk only, and then
@@ -74,8 +81,13 @@ func (p page) namespace(s slot) *atomic.Uint32 {
 
 func (p page) prefetch(g uint) {
 	for line := uint(0); line < groupSize; line += 64 {
-		simd.Prefetch(unsafe.Add(unsafe.Pointer(p.group(g)), line))
+		simd.Prefetch(unsafe.Add(p.start, rowHeaderSize+g*groupSize+line))
 	}
+}
+
+func (f *filter) prefetch(h Hash) {
+	word, _ := filterBits(h)
+	simd.Prefetch(unsafe.Add(unsafe.Pointer(f), 8*word))
 }
 
 // chunk returns the memory of the chunk that starts at a row.
@@ -106,12 +118,13 @@ func (x *Index) provide(id rowID) error {
 	if s := &x.segments[number]; s.memory == nil {
 		rows := max(chunkRows, chunkRows/2<<number)
 		// A small index stays on small pages, and costs only what it touches.
-		memory, err := vfs.NewMemory(rows*RowSize, number > 0)
+		memory, err := vfs.NewMemory(rows*(RowSize+filterSize), number > 0)
 		if err != nil {
 			return fmt.Errorf("growing the index: %w", err)
 		}
 		s.memory, s.states = memory, make([]rowState, rows)
 		s.start.Store(&memory.Bytes()[0])
+		s.filters.Store((*filter)(unsafe.Pointer(&memory.Bytes()[rows*RowSize])))
 	}
 	if x.config.Lock && (id == firstRow || id%chunkRows == 0) {
 		if err := vfs.LockMemory(x.chunk(id &^ (chunkRows - 1))); err != nil {
@@ -136,6 +149,7 @@ func (x *Index) newRow(s shape) (rowID, error) {
 	if n := len(x.free); n > 0 && x.running == nil {
 		id, x.free = x.free[n-1], x.free[:n-1]
 		clear(x.page(id).bytes()[:])
+		x.publish(id, &filterDraft{})
 	} else {
 		if err := x.provide(id); err != nil {
 			return 0, err

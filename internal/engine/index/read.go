@@ -45,11 +45,13 @@ func (x *Index) Lookup(namespace uint32, h Hash, found []datalog.Location) (n in
 	if version&1 != 0 {
 		return 0, false
 	}
-	for _, at := range x.page(t.rowOf(namespace, h)).probe(t.owner, namespace, h) {
-		if at != Pending {
-			found[n] = at
-			if n++; n == len(found) {
-				break
+	if id := t.rowOf(namespace, h); x.filter(id).mayHave(h) {
+		for _, at := range x.page(id).probe(t.owner, namespace, h) {
+			if at != Pending {
+				found[n] = at
+				if n++; n == len(found) {
+					break
+				}
 			}
 		}
 	}
@@ -62,14 +64,24 @@ func (x *Index) Lookup(namespace uint32, h Hash, found []datalog.Location) (n in
 func (x *Index) First(namespace uint32, h Hash) (at datalog.Location, ok bool) {
 	t := x.tableOf(namespace)
 	version := t.version.Load()
-	if t.shared || version&1 != 0 || x.mayFault.Load() {
+	if t.shared || version&1 != 0 {
 		return 0, false
 	}
-	p := x.page(t.directory.Load().rowOf(h.signature()))
+	id := t.directory.Load().rowOf(h.signature())
+	if !x.filter(id).mayHave(h) {
+		ok = t.version.Load() == version
+		runtime.KeepAlive(x)
+		return 0, ok
+	}
+	if x.mayFault.Load() {
+		return 0, false
+	}
+	p := x.page(id)
 	for g := (owner{}).home(h); ; g = (g + 1) % ownGroups {
 		group := p.group(g)
 		matches, empties := simd.Match(&group.signatures, h.signature())
 		if matches != 0 {
+			group.loadPointers()
 			pointer := group.pointers[bits.TrailingZeros32(matches)%simd.Lanes].Load()
 			at = datalog.Location(pointer >> checkBits)
 			return at, at > Pending && t.version.Load() == version
@@ -85,7 +97,9 @@ func (x *Index) First(namespace uint32, h Hash) (at datalog.Location, ok bool) {
 // Prefetch starts loading what a lookup of the hash will need.
 func (x *Index) Prefetch(namespace uint32, h Hash) {
 	t := x.tableOf(namespace)
-	x.page(t.rowOf(namespace, h)).prefetch(t.home(h))
+	id := t.rowOf(namespace, h)
+	x.filter(id).prefetch(h)
+	x.page(id).prefetch(t.home(h))
 }
 
 // Slot is a hash and the location that it had at one time.

@@ -65,6 +65,7 @@ func (p page) probe(o owner, namespace uint32, h Hash) iter.Seq2[slot, datalog.L
 		for g, left := o.home(h), groups; left > 0; left-- {
 			matches, empties := simd.Match(&p.group(g).signatures, h.signature())
 			for ; matches != 0; matches &= matches - 1 {
+				p.group(g).loadPointers()
 				lane := uint(bits.TrailingZeros32(matches)) % simd.Lanes
 				s, pointer := slot(g*simd.Lanes+lane), p.group(g).pointers[lane].Load()
 				if pointer != 0 && uint8(pointer) == uint8(h) && (!o.shared || p.namespace(s).Load() == namespace) &&
@@ -96,16 +97,6 @@ type entry struct {
 	namespace uint32
 	hash      Hash
 	at        datalog.Location
-	slot      slot
-}
-
-// fill writes the signature last, so a reader that matches it finds the rest.
-func (p page) fill(o owner, e entry) {
-	if o.shared {
-		p.namespace(e.slot).Store(e.namespace)
-	}
-	p.pointer(e.slot).Store(pointerTo(e.at, e.hash))
-	p.signature(e.slot).Store(e.hash.signature())
 }
 
 // vacate frees a slot, and reports whether it could be made empty.
@@ -126,7 +117,7 @@ func (p page) entries(o owner) iter.Seq[entry] {
 			for lanes := p.group(g).inUse(); lanes != 0; lanes &= lanes - 1 {
 				s := slot(g*simd.Lanes) + slot(bits.TrailingZeros32(lanes))
 				pointer := p.pointer(s).Load()
-				e := entry{o.namespace, Hash(p.signature(s).Load())<<checkBits | Hash(uint8(pointer)), datalog.Location(pointer >> checkBits), s}
+				e := entry{o.namespace, Hash(p.signature(s).Load())<<checkBits | Hash(uint8(pointer)), datalog.Location(pointer >> checkBits)}
 				if o.shared {
 					e.namespace = p.namespace(s).Load()
 				}
@@ -136,6 +127,14 @@ func (p page) entries(o owner) iter.Seq[entry] {
 			}
 		}
 	}
+}
+
+// loadPointers touches both cache lines of pointers. After a branch on a match,
+// it runs while the signatures are still on their way if the processor expects a
+// hit, and costs nothing if it expects a miss.
+func (g *group) loadPointers() {
+	g.pointers[0].Load()
+	g.pointers[simd.Lanes/2].Load()
 }
 
 func (g *group) inUse() uint32 {

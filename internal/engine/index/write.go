@@ -15,51 +15,50 @@ const MaxCollisions = 64
 
 var errCollisions = fmt.Errorf("%w: too many keys share this key's hash", errs.ErrTooLarge)
 
-// Vacancy is an unused slot. It is good until the index next changes.
-type Vacancy struct {
-	table *table
-	row   rowID
-	entry entry
+// Reserve splits rows until a hash has room. The next Insert of that hash then
+// cannot fail, so the caller may write the log in between.
+func (x *Index) Reserve(namespace uint32, h Hash) error {
+	_, _, err := x.rowWithRoom(namespace, h)
+	return err
 }
 
-// FindVacancy finds a slot for a new key, splitting rows if it has to. It is
-// apart from Fill so that all that can fail comes before the log is written.
-func (x *Index) FindVacancy(namespace uint32, h Hash, v *Vacancy) error {
+func (x *Index) rowWithRoom(namespace uint32, h Hash) (*table, rowID, error) {
 	for {
 		t := x.tableOf(namespace)
 		id := t.rowOf(namespace, h)
 		if int(x.state(id).occupied) < t.capacity() {
-			*v = Vacancy{t, id, entry{namespace: namespace, hash: h, slot: x.page(id).vacancy(t.owner, h)}}
-			return nil
+			return t, id, nil
 		}
 		if err := x.makeRoom(t, id); err != nil {
-			return err
+			return nil, 0, err
 		}
 	}
 }
 
-// Fill puts a location in a vacancy.
-func (x *Index) Fill(v *Vacancy, at datalog.Location) {
-	p, state := x.page(v.row), x.state(v.row)
-	if p.signature(v.entry.slot).Load() == empty {
+// Insert adds a slot.
+func (x *Index) Insert(namespace uint32, h Hash, at datalog.Location) error {
+	t, id, err := x.rowWithRoom(namespace, h)
+	if err != nil {
+		return err
+	}
+	x.filter(id).add(h)
+	p, state := x.page(id), x.state(id)
+	s := p.vacancy(t.owner, h)
+	if p.signature(s).Load() == empty {
 		state.occupied++
 	}
-	v.entry.at = at
-	p.fill(v.table.owner, v.entry)
-	state.slots++
-	v.table.slots++
-	x.slots++
-	x.touch(v.row, state)
-}
-
-// Insert is FindVacancy and Fill.
-func (x *Index) Insert(namespace uint32, h Hash, at datalog.Location) error {
-	var v Vacancy
-	err := x.FindVacancy(namespace, h, &v)
-	if err == nil {
-		x.Fill(&v, at)
+	// The signature goes last, so a reader that matches it finds the rest.
+	if t.shared {
+		p.namespace(s).Store(namespace)
 	}
-	return err
+	p.pointer(s).Store(pointerTo(at, h))
+	p.signature(s).Store(h.signature())
+
+	state.slots++
+	t.slots++
+	x.slots++
+	x.touch(id, state)
+	return nil
 }
 
 // Admit returns an error if a hash already has MaxCollisions slots, pending
@@ -106,6 +105,9 @@ func (x *Index) remove(t *table, id rowID, s slot) {
 	t.slots--
 	x.slots--
 	x.touch(id, state)
+	if state.stale++; state.stale == maxStale {
+		x.refreshFilter(t, id)
+	}
 }
 
 // Sweep frees the slots of a frozen namespace for which drop returns true. If

@@ -17,8 +17,7 @@ var (
 )
 
 // Match returns one bit for each lane that equals want, which must not be
-// zero, and one bit for each lane that is zero. It also starts loading the two
-// cache lines after the lanes, where the index keeps their pointers.
+// zero, and one bit for each lane that is zero.
 //
 //go:noescape
 func Match(lanes *[Lanes]atomic.Uint32, want uint32) (equal, zero uint32)

@@ -6,8 +6,6 @@
 TEXT ·Match(SB), NOSPLIT, $0-24
 	MOVQ       lanes+0(FP), AX
 	MOVL       want+8(FP), BX
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
 	CMPB       ·useAVX512(SB), $0
 	JE         avx2
 

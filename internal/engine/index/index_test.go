@@ -1,0 +1,291 @@
+package index
+
+import (
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"sync"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/vfs/simfs"
+)
+
+// change is a record of the fake log. Its location and position are its number.
+type change struct {
+	namespace uint32
+	hash      Hash
+	kind      datalog.Kind
+}
+
+type key struct {
+	namespace uint32
+	hash      Hash
+}
+
+// world is an index, and a log that is always durable.
+type world struct {
+	t      *testing.T
+	random *rand.Rand
+	fs     *simfs.FS
+	index  *Index
+	log    []change
+	live   map[key]datalog.Location
+}
+
+func (w *world) Tail() datalog.Position                       { return datalog.Position(len(w.log)) }
+func (w *world) Sync() error                                  { return nil }
+func (w *world) Fingerprint(datalog.Position) (uint32, error) { return 0, nil }
+func (w *world) Continues(datalog.Position, uint32) bool      { return true }
+
+func (w *world) Before(at datalog.Location, p datalog.Position) bool { return uint64(at) < uint64(p) }
+
+func configOf(fs *simfs.FS) Config { return Config{FS: fs, Dir: filepath.FromSlash("/store")} }
+
+func newWorld(t *testing.T, seed uint64) *world {
+	w := &world{t: t, random: rand.New(rand.NewPCG(seed, 0)), fs: simfs.New(), log: make([]change, 2), live: map[key]datalog.Location{}}
+	var err error
+	w.index, err = New(configOf(w.fs))
+	require.NoError(t, err)
+	return w
+}
+
+func find(x *Index, k key) datalog.Location {
+	var found [1]datalog.Location
+	x.Lookup(k.namespace, k.hash, found[:])
+	return found[0]
+}
+
+func (w *world) replay(x *Index, at datalog.Location) {
+	c := w.log[at]
+	switch old := find(x, key{c.namespace, c.hash}); {
+	case c.kind == datalog.Clear:
+		x.Freeze(c.namespace)
+		x.Sweep(c.namespace, func(datalog.Location) bool { return true })
+		x.Thaw()
+	case c.kind == datalog.Tombstone:
+		x.Replace(c.namespace, c.hash, old, 0)
+	case c.kind == datalog.Put && !x.Replace(c.namespace, c.hash, old, at):
+		if err := x.Insert(c.namespace, c.hash, at); err != nil {
+			w.t.Fatal(err)
+		}
+	}
+}
+
+func (w *world) do(c change) {
+	at, k := datalog.Location(len(w.log)), key{c.namespace, c.hash}
+	w.log = append(w.log, c)
+	w.replay(w.index, at)
+	switch c.kind {
+	case datalog.Put:
+		w.live[k] = at
+	case datalog.Tombstone:
+		delete(w.live, k)
+	default:
+		for k := range w.live {
+			if k.namespace == c.namespace {
+				delete(w.live, k)
+			}
+		}
+	}
+}
+
+func (w *world) insert(namespace uint32, n int) {
+	for range n {
+		w.do(change{namespace, HashFrom(w.random.Uint64()), datalog.Put})
+	}
+}
+
+// churn adds keys to a few large namespaces and many small ones, and changes some old keys.
+func (w *world) churn(n int) {
+	for range n {
+		old := w.log[w.random.IntN(len(w.log))]
+		switch dice := w.random.IntN(10); {
+		case dice < 5:
+			w.insert(w.random.Uint32N(uint32(len(w.log)/2000+2)), 1)
+		case dice < 7:
+			w.insert(1000+w.random.Uint32N(300), 1)
+		case old.kind == datalog.Put:
+			w.do(change{old.namespace, old.hash, []datalog.Kind{datalog.Put, datalog.Tombstone}[dice%2]})
+		}
+	}
+}
+
+func (w *world) requireCurrent(x *Index) {
+	w.t.Helper()
+	counts := map[uint32]int{}
+	for k, want := range w.live {
+		counts[k.namespace]++
+		first, ok := x.First(k.namespace, k.hash)
+		if find(x, k) != want || ok && first == 0 {
+			w.t.Fatalf("%v: want %d, Lookup gives %d and First %d", k, want, find(x, k), first)
+		}
+	}
+	require.EqualValues(w.t, len(w.live), x.Stats().Slots)
+	for namespace, n := range counts {
+		require.Equal(w.t, n, x.Len(namespace))
+	}
+}
+
+func (w *world) checkpoint() error {
+	c, err := w.index.BeginCheckpoint(w, w.Tail(), new(sync.Mutex))
+	require.NoError(w.t, err)
+	return c.Run()
+}
+
+// recover loads the index from an image of the disk, and checks it after a replay.
+func (w *world) recover(image *simfs.FS) error {
+	x, err := Load(configOf(image), w)
+	if err != nil {
+		return err
+	}
+	for at := x.Saved(); at < w.Tail(); at++ {
+		w.replay(x, datalog.Location(at))
+	}
+	w.requireCurrent(x)
+	return x.Close()
+}
+
+func TestSmallNamespacesShareRowsAndLargeOnesDoNot(t *testing.T) {
+	w := newWorld(t, 1)
+	for namespace := range uint32(2000) {
+		w.insert(namespace, 3)
+	}
+	assert.Less(t, w.index.Stats().Rows, int64(2000*3/100))
+	w.insert(7, 5000)
+	w.requireCurrent(w.index)
+	assert.False(t, w.index.tableOf(7).shared)
+
+	slots, next, ok := w.index.Snapshot(8, 0, nil)
+	assert.True(t, ok && len(slots) == 3 && next == HashEnd, "a small namespace lies in one row")
+}
+
+func TestAWalkMeetsEachSlotOnceWhileRowsSplit(t *testing.T) {
+	w := newWorld(t, 2)
+	w.insert(0, 600)
+	var want, got []datalog.Location
+	w.index.EachLocation(func(at datalog.Location) { want = append(want, at) })
+	end := w.Tail()
+	for from := Hash(0); from < HashEnd; w.insert(0, 100) {
+		var slots []Slot
+		slots, from, _ = w.index.Snapshot(0, from, nil)
+		for _, s := range slots {
+			if w.Before(s.At, end) {
+				got = append(got, s.At)
+			}
+		}
+	}
+	slices.Sort(want)
+	slices.Sort(got)
+	assert.Equal(t, want, got)
+}
+
+func TestChurnAtOneSizeNeitherGrowsTheIndexNorClogsItsFilters(t *testing.T) {
+	w := newWorld(t, 3)
+	w.insert(0, 1600)
+	rows := w.index.Stats().Rows
+	for oldest := 2; oldest < 100_000; oldest++ {
+		if c := w.log[oldest]; c.kind == datalog.Put {
+			w.do(change{0, c.hash, datalog.Tombstone})
+			w.insert(0, 1)
+		}
+	}
+	w.requireCurrent(w.index)
+	assert.Equal(t, rows, w.index.Stats().Rows)
+
+	passed := 0
+	for range 10_000 {
+		if h := HashFrom(w.random.Uint64()); w.index.filter(w.index.tableOf(0).rowOf(0, h)).mayHave(h) {
+			passed++
+		}
+	}
+	assert.Less(t, passed, 600)
+}
+
+func TestHashesThatCannotBeSeparatedGiveAnError(t *testing.T) {
+	w := newWorld(t, 4)
+	var err error
+	for i := 0; err == nil && i <= RowSlots; i++ {
+		err = w.index.Insert(0, HashFrom(1<<40), datalog.Location(2+i))
+	}
+	require.ErrorIs(t, err, errCollisions)
+	assert.Less(t, w.index.Stats().Rows, int64(40))
+}
+
+func TestAFrozenTableTurnsReadersAway(t *testing.T) {
+	w := newWorld(t, 5)
+	w.insert(0, 1000)
+	w.insert(1, 1)
+	readable := func(namespace uint32) bool {
+		_, ok := w.index.Lookup(namespace, HashFrom(0), make([]datalog.Location, 1))
+		return ok
+	}
+	w.index.Freeze(0)
+	assert.Equal(t, []bool{false, true}, []bool{readable(0), readable(1)})
+	w.index.Thaw()
+	assert.True(t, readable(0))
+	require.NoError(t, w.index.Close())
+	assert.Equal(t, []bool{false, false}, []bool{readable(0), readable(1)})
+}
+
+func TestShrunkKeepsEverySlot(t *testing.T) {
+	w := newWorld(t, 6)
+	w.churn(20_000)
+	for namespace := range uint32(4) {
+		w.do(change{namespace: namespace, kind: datalog.Clear})
+	}
+	smaller, err := w.index.Shrunk()
+	require.NoError(t, err)
+	w.requireCurrent(smaller)
+	assert.Less(t, smaller.Stats().AllocatedRows, w.index.Stats().AllocatedRows)
+}
+
+// The writer goes on between any two steps of a checkpoint. A kill must never
+// cost a rebuild. A power cut may, by tearing a row, but never gives a wrong answer.
+func TestEveryStepOfACheckpointLeavesAUsableFile(t *testing.T) {
+	w := newWorld(t, 7)
+	w.churn(500)
+	require.NoError(t, w.checkpoint())
+	loadedAfterCut := 0
+	w.fs.OnStep(func(simfs.Step) error {
+		require.NoError(t, w.recover(w.fs.AfterKill()))
+		if w.recover(w.fs.AfterPowerCut(w.random)) == nil {
+			loadedAfterCut++
+		}
+		w.churn(150)
+		return nil
+	})
+	for range 6 {
+		w.churn(300)
+		require.NoError(t, w.checkpoint())
+	}
+	assert.Greater(t, loadedAfterCut, 20)
+}
+
+func TestFailedCheckpointsAndClearsLeaveNoWrongAnswer(t *testing.T) {
+	w := newWorld(t, 8)
+	failures := 0
+	w.fs.OnStep(func(step simfs.Step) error {
+		_ = w.recover(w.fs.AfterPowerCut(w.random)) // It may ask for a rebuild.
+		w.churn(100)
+		if w.random.IntN(10) == 0 {
+			w.do(change{namespace: w.random.Uint32N(3), kind: datalog.Clear})
+		}
+		if step.Changes() && w.random.IntN(15) == 0 {
+			return syscall.EIO
+		}
+		return nil
+	})
+	for range 12 {
+		if w.checkpoint() != nil {
+			failures++
+		} else {
+			require.NoError(t, w.recover(w.fs.AfterPowerCut(w.random)))
+		}
+	}
+	assert.True(t, 0 < failures && failures < 12, "%d failures", failures)
+}
