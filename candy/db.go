@@ -54,7 +54,12 @@ func Open(dir string, opts *Options) (*DB, error) {
 // Close makes every write durable and releases the folder. It also reports the
 // last failure of background work, if there was one. Afterwards every call gives
 // [ErrClosed], and another Close gives nil.
-func (db *DB) Close() error { return db.store.Close() }
+func (db *DB) Close() error {
+	if db == nil {
+		return nil // A deferred Close may follow a failed Open.
+	}
+	return db.store.Close()
+}
 
 // Sync makes all earlier writes survive a power cut.
 func (db *DB) Sync() error { return db.store.Sync() }

@@ -59,6 +59,8 @@ type Options struct {
 	// instead of giving [ErrCorrupt] or [ErrVersion]. It is for pure caches.
 	ResetOnInvalid bool
 
-	// Logger hears of recovery, compaction and background errors. The default is silent.
+	// Logger hears of recovery, compaction and background errors. The default is
+	// silent. Its handler must not close the store, which waits for the goroutine
+	// that is logging.
 	Logger *slog.Logger
 }

@@ -1,6 +1,7 @@
 package candy
 
 import (
+	"context"
 	"iter"
 
 	"github.com/candystore/candystore/internal/engine"
@@ -64,7 +65,7 @@ func (db *DB) GetOrSet(key, value []byte) (actual []byte, loaded bool, err error
 func (db *DB) exchange(key []byte, next engine.Value, wanted func(present bool) bool) ([]byte, bool, error) {
 	raw, buffer := db.store.Raw(), []byte{}
 	var old engine.Value
-	err := raw.Modify(&buffer, key, func(current engine.Value) (engine.Value, bool, error) {
+	err := raw.Modify(context.Background(), &buffer, key, func(current engine.Value) (engine.Value, bool, error) {
 		old = current
 		return next, wanted(old.Present), raw.Wrap(engine.CheckSizes(key, next.Bytes))
 	})
@@ -89,7 +90,7 @@ func (db *DB) Clear() error { return db.store.Raw().Clear() }
 // All yields the entries of the raw key space, in no particular order. The loop
 // may use the store: an entry that exists from the start until it is reached is
 // yielded exactly once. A damaged one is yielded as an error, and the loop may
-// go on.
+// go on. This is no snapshot: each entry is read when its turn comes.
 func (db *DB) All() iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		for stored, err := range db.store.Raw().All() {
@@ -106,7 +107,7 @@ func (db *DB) All() iter.Seq2[Entry, error] {
 
 // Scan returns a page of about n entries of the raw key space, and the cursor of
 // the next page. The first cursor is 0, and next is 0 again at the end. A cursor
-// stays good across restarts.
+// stays good across restarts. Like All, a page is no snapshot.
 //
 // If some entries of the page are damaged, Scan returns the others and a next
 // cursor that lies past them all, along with the error.

@@ -12,6 +12,9 @@ import (
 // entry that exists from the start until it is reached is yielded exactly once.
 // One that is damaged or does not decode is yielded as an error, with its key if
 // that is readable, and the loop may go on.
+//
+// This is no snapshot: each entry is read when its turn comes. For one moment's
+// state, loop inside [candy.DB.View].
 func (r *Repo[K, V]) All(ctx context.Context) iter.Seq2[Entry[K, V], error] {
 	return typed.Decoded(ctx, r.space, r.space.All(), decodeEntry)
 }

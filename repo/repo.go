@@ -1,8 +1,9 @@
 // Package repo stores typed values under typed keys.
 //
-// A [Repo] is a persistent map. Every call is atomic, and keys have no order.
-// Values are stored as msgpack unless [Options] says otherwise, so a struct may
-// gain, lose and reorder fields between runs.
+// A [Repo] is a persistent map. Every call but the iterators and Scan is atomic,
+// and keys have no order.
+// Values are stored as msgpack unless [Options] says otherwise, so a value's struct
+// may gain, lose and reorder fields between runs. A key's struct may not.
 package repo
 
 import (
@@ -66,8 +67,7 @@ func (r *Repo[K, V]) Get(ctx context.Context, key K) (value V, err error) {
 	return c.DecodeValue(key, c.Stored)
 }
 
-// GetMany returns the values of those keys that exist. It never shows part of a
-// commit.
+// GetMany returns the values of those keys that exist. They are all of one moment.
 func (r *Repo[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 	c := r.space.Begin()
 	defer c.End()

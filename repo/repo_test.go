@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -314,4 +315,36 @@ func TestSetAllocatesNothingAndGetOnlyTheValue(t *testing.T) {
 	require.NoError(t, err)
 	assert.EqualValues(t, 1, testing.AllocsPerRun(100, func() { _, err = r.Get(ctx, "ada") }))
 	require.NoError(t, err)
+}
+
+func TestKeyFieldsMayBeRenamedButNotMoved(t *testing.T) {
+	db := openDB(t, t.TempDir())
+	open[struct{ User, Org int }, bool](t, db, "r")
+	open[struct{ User, Team int }, bool](t, db, "r")
+	_, err := repo.Open[struct{ Org, User int }, bool](db, "r", nil)
+	require.ErrorIs(t, err, candy.ErrMismatch)
+	assert.ErrorContains(t, err, "User has moved")
+}
+
+func TestASlowUpdateIsNotStarvedByQuickWrites(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := open[int, int](t, openDB(t, t.TempDir()), "r")
+		busy, stop := context.WithTimeout(ctx, time.Minute)
+		var group sync.WaitGroup
+		defer group.Wait()
+		defer stop()
+		group.Go(func() {
+			for i := 0; r.Set(busy, 1, i) == nil; i++ {
+				time.Sleep(time.Millisecond)
+			}
+		})
+		runs := 0
+		_, err := r.Update(busy, 1, func(n int, _ bool) (int, error) {
+			runs++
+			time.Sleep(20 * time.Millisecond)
+			return -n, nil
+		})
+		require.NoError(t, err)
+		assert.Less(t, runs, 6)
+	})
 }

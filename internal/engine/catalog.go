@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"iter"
 	"math"
+	"slices"
+	"strings"
 
 	"github.com/candystore/candystore/internal/engine/errs"
 )
@@ -28,6 +30,20 @@ const (
 type Shape struct {
 	Kind      string
 	KeyFormat string
+	// KeyFields names the fields of a struct key in their order, with spaces
+	// between. They may be renamed, but not moved.
+	KeyFields string
+}
+
+// movedField returns the name of a key field that two shapes have in different places.
+func (s Shape) movedField(other Shape) string {
+	theirs := strings.Fields(other.KeyFields)
+	for i, name := range strings.Fields(s.KeyFields) {
+		if j := slices.Index(theirs, name); j >= 0 && j != i {
+			return name
+		}
+	}
+	return ""
 }
 
 // catalogEntry is a uvarint, then strings that each start with their length as
@@ -39,7 +55,7 @@ type catalogEntry struct {
 
 func (e catalogEntry) encode() []byte {
 	b := binary.AppendUvarint(nil, uint64(e.namespace))
-	for _, field := range []string{e.Kind, e.KeyFormat} {
+	for _, field := range []string{e.Kind, e.KeyFormat, e.KeyFields} {
 		b = append(binary.AppendUvarint(b, uint64(len(field))), field...)
 	}
 	return b
@@ -59,7 +75,7 @@ func parseCatalogEntry(b []byte) (e catalogEntry, err error) {
 	if e.namespace, b, err = parseNamespace(b); err != nil {
 		return e, err
 	}
-	for _, field := range []*string{&e.Kind, &e.KeyFormat} {
+	for _, field := range []*string{&e.Kind, &e.KeyFormat, &e.KeyFields} {
 		size, width := binary.Uvarint(b)
 		if width <= 0 || size > uint64(len(b)-width) {
 			return e, errBadCatalog
@@ -144,6 +160,8 @@ func (sp *Space) lookUp(create bool) (uint32, error) {
 		err = fmt.Errorf("%w: the name belongs to a %s", errs.ErrMismatch, entry.Kind)
 	case entry.KeyFormat != sp.shape.KeyFormat:
 		err = fmt.Errorf("%w: its keys are stored as %s, not as %s", errs.ErrMismatch, entry.KeyFormat, sp.shape.KeyFormat)
+	case entry.movedField(sp.shape) != "":
+		err = fmt.Errorf("%w: its keys have the fields (%s), and %s has moved", errs.ErrMismatch, entry.KeyFields, entry.movedField(sp.shape))
 	}
 	if err != nil {
 		return noNamespace, err
@@ -154,9 +172,13 @@ func (sp *Space) lookUp(create bool) (uint32, error) {
 
 // load returns a copy of a value to the holder of the writer's lock.
 func (s *Store) load(t *target) (Value, error) {
-	r := reader{store: s, index: s.index.Load()}
-	bytes, found, err := r.get(nil, t, wholeRecord)
-	return Value{bytes, found}, err
+	r := s.newReader()
+	var v Value
+	err := r.retry(func() (err error) {
+		v.Bytes, v.Present, err = r.get(nil, t, wholeRecord)
+		return err
+	})
+	return v, err
 }
 
 func (s *Store) catalogEntry(name string) (catalogEntry, error) {

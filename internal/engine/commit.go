@@ -23,8 +23,9 @@ func (sp *Space) SetMany(fill func(set func(key, value []byte) error) error) err
 	if err != nil {
 		return err
 	}
+	sp.yield()
 	return sp.Wrap(s.write(func() error {
-		namespace, err := sp.bind(true)
+		namespace, err := sp.bind(len(b.records) > 0)
 		if err != nil {
 			return err
 		}
@@ -38,6 +39,7 @@ func (sp *Space) SetMany(fill func(set func(key, value []byte) error) error) err
 // Clear removes every key with one record.
 func (sp *Space) Clear() error {
 	s := sp.store
+	sp.yield()
 	return sp.Wrap(s.write(func() error {
 		namespace, err := sp.bind(false)
 		if err != nil || s.index.Load().Len(namespace) == 0 {
@@ -131,6 +133,11 @@ func (s *Store) apply(records []datalog.Record, steps []step) {
 			s.sweep(record.Namespace, s.log.PositionOf(record.At))
 		} else {
 			s.repoint(record, steps[i].hash, steps[i].old)
+		}
+	}
+	for i := range records {
+		if i == 0 || records[i].Namespace != records[i-1].Namespace {
+			s.changes.of(records[i].Namespace).Add(1)
 		}
 	}
 	x.Thaw()

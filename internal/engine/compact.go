@@ -49,7 +49,6 @@ func (c *compaction) run(ctx context.Context) error {
 		return err
 	}
 	s.counters.compactions.Add(1)
-	s.options.Logger.Debug("compacted a data file", "ordinal", file.Ordinal)
 	return nil
 }
 
@@ -92,7 +91,7 @@ func (s *Store) scanPaced(ctx context.Context, file *datalog.File, pace pacer, h
 
 // sift keeps the records that are needed, and their hashes.
 func (c *compaction) sift(records []datalog.Record) ([]datalog.Record, error) {
-	r := reader{store: c.store, index: c.store.index.Load()}
+	r := c.store.newReader()
 	defer r.Close()
 	kept := 0
 	for i := range records {

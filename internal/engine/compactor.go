@@ -87,8 +87,13 @@ func (s *Store) runCompactions() {
 		}
 		for more := true; more && s.compactor.takeTurn(ctx) == nil; {
 			var err error
+			before := s.counters.compactions.Load()
 			more, err = s.compactNext(ctx, quiet)
+			done := s.counters.compactions.Load() > before
 			s.compactor.endTurn()
+			if done {
+				s.options.Logger.Debug("compacted a data file")
+			}
 			s.noteFailure("compaction", err)
 		}
 	}

@@ -183,3 +183,19 @@ func TestCloseBesideEveryOtherCallGivesErrClosed(t *testing.T) {
 		}
 	})
 }
+
+func TestGetManyIsOfOneMoment(t *testing.T) {
+	raw := open(t, t.TempDir(), Options{}, Environment{}).Raw()
+	keys := [][]byte{keyOf(0), keyOf(1)}
+	beside(t, func() {
+		for n := range 50_000 {
+			require.NoError(t, errors.Join(raw.Set(keys[0], number(n)), raw.Set(keys[1], number(n))))
+		}
+	}, func() error {
+		values, err := raw.GetMany(keys)
+		if err == nil && string(values[0].Bytes) < string(values[1].Bytes) {
+			return errors.New("the second write is there without the first")
+		}
+		return err
+	})
+}

@@ -22,7 +22,8 @@
 //  1. A write that has returned survives the death of the process.
 //  2. After a power cut the store is a prefix of its commits, with all that were
 //     synced.
-//  3. Every operation is linearizable, and no reader sees part of a commit.
+//  3. Every operation is linearizable, and no reader sees part of a commit. A
+//     walk is not one operation, but one for each entry.
 //  4. Every value that is handed out has passed its checksum, and its key was
 //     compared in full.
 //  5. A write that fails changes nothing. The exception is a failed sync, after

@@ -6,14 +6,10 @@ import (
 	"github.com/candystore/candystore/internal/engine/datalog"
 )
 
-const (
-	// lookupsAtOnce is how many cache misses GetMany keeps in flight.
-	lookupsAtOnce = 32
-	// unlockedTries is how often GetMany yields to commits before it holds them up.
-	unlockedTries = 3
-)
+// lookupsAtOnce is how many cache misses GetMany keeps in flight.
+const lookupsAtOnce = 32
 
-// GetMany returns the value of each key. They never show part of a commit.
+// GetMany returns the value of each key. They are all of one moment.
 func (sp *Space) GetMany(keys [][]byte) ([]Value, error) {
 	values, err := sp.getMany(keys)
 	if err != nil {
@@ -37,23 +33,17 @@ func (sp *Space) getMany(keys [][]byte) ([]Value, error) {
 		}
 	}
 	values := make([]Value, len(keys))
-	r := reader{store: s, index: s.index.Load()}
-	for range unlockedTries {
-		undisturbed := false
-		err := r.retry(func() error {
-			before := r.index.Stamp(namespace)
-			err := r.getAll(namespace, keys, values)
-			undisturbed = before.Stable() && before == r.index.Stamp(namespace)
-			return err
-		})
-		if err != nil || undisturbed {
-			return values, err
-		}
+	r := s.newReader()
+	read := func() error { return r.getAll(namespace, keys, values) }
+	before := s.changes.of(namespace).Load()
+	if err := r.retry(read); err != nil || s.changes.of(namespace).Load() == before {
+		return values, err
 	}
+	// A writer got in between. The records are in the caches now, so reading them
+	// again holds the lock only briefly.
 	return values, s.locked(func() error {
 		r.index = s.index.Load()
-		defer r.Close()
-		return r.getAll(namespace, keys, values)
+		return r.retry(read)
 	})
 }
 

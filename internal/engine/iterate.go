@@ -89,7 +89,7 @@ type foundEntry struct {
 // walk yields the entries from a hash on. If the walk cannot go on, its last
 // entry is an error without a hash.
 func (s *Store) walk(namespace uint32, from index.Hash, part recordPart, yield func(Entry, error) bool) {
-	w := walker{reader: reader{store: s, index: s.index.Load()}, namespace: namespace, part: part}
+	w := walker{reader: s.newReader(), namespace: namespace, part: part}
 	var slots []index.Slot
 	for from < index.HashEnd {
 		err := w.retry(func() (err error) {

@@ -90,3 +90,11 @@ func TestATruncatedMappedFileIsAnErrorAndNoCrash(t *testing.T) {
 	_, err = s.Raw().AppendGet(nil, keyOf(0))
 	assert.NoError(t, err)
 }
+
+func TestKeysOfATruncatedSealedFileCanBeReplaced(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, manual(), Environment{})
+	fill(t, s.Raw(), 0, 1000, 150)
+	require.NoError(t, os.Truncate(filepath.Join(dir, folder{t, vfs.OS{}, dir}.dataFiles()[0]), 4096))
+	requireContents(t, fill(t, s.Raw(), 0, 1000, 20), s.Raw())
+}

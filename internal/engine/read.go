@@ -64,7 +64,7 @@ func (sp *Space) get(dst, key []byte, part recordPart) (value []byte, found bool
 		return nil, false, CheckSizes(key, nil)
 	}
 	t := target{namespace: namespace, hash: s.hash(namespace, key), key: key}
-	r := reader{store: s, index: s.index.Load()}
+	r := s.newReader()
 	for value, found, err = r.get(dst, &t, part); err != nil && r.mayRetry(&err); {
 		value, found, err = r.get(dst, &t, part)
 	}
@@ -103,6 +103,8 @@ type reader struct {
 	index *index.Index
 	datalog.Reader
 }
+
+func (s *Store) newReader() reader { return reader{store: s, index: s.index.Load()} }
 
 // get appends the target's value to dst. It turns a fault into an error.
 func (r *reader) get(dst []byte, t *target, part recordPart) (value []byte, found bool, err error) {

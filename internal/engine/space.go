@@ -31,7 +31,7 @@ type Value struct {
 }
 
 // Some returns the Value of a key that exists.
-func Some(bytes []byte) Value { return Value{bytes, true} }
+func Some(bytes []byte) Value { return Value{Bytes: bytes, Present: true} }
 
 // Store returns the store that the space is in.
 func (sp *Space) Store() *Store { return sp.store }

@@ -28,16 +28,18 @@ type Store struct {
 	seed    uint64
 	raw     Space
 
-	log   *datalog.Log
-	index atomic.Pointer[index.Index]
-	down  atomic.Pointer[error] // why every call fails: the store is closed, or its index is lost
-	drops atomic.Uint32         // counts dropped structures, so that handles know to look again
+	log      *datalog.Log
+	index    atomic.Pointer[index.Index]
+	down     atomic.Pointer[error] // why every call fails: the store is closed, or its index is lost
+	favoured atomic.Pointer[favour]
+	drops    atomic.Uint32 // counts dropped structures, so that handles know to look again
 
 	_ cpu.CacheLinePad // Readers stay above this line, and the writer below.
 
 	mu        sync.Mutex
 	indexLost bool
 	nudges    nudges
+	changes   changeCounters
 
 	checkpointMu sync.Mutex
 	savedAt      int64 // log.Appended when the index was last saved; under both locks

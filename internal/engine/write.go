@@ -11,54 +11,29 @@ import (
 
 // Set gives a key a value.
 func (sp *Space) Set(key, value []byte) error {
-	_, err := sp.change(key, nil, Some(value))
+	_, err := sp.change(key, nil, Some(value), nil)
 	return err
 }
 
 // Delete removes a key if it exists.
 func (sp *Space) Delete(key []byte) error {
-	_, err := sp.change(key, nil, Value{})
+	_, err := sp.change(key, nil, Value{}, nil)
 	return err
 }
 
 // CompareAndSwap changes a key from old to next, and reports whether it held old.
 func (sp *Space) CompareAndSwap(key []byte, old, next Value) (bool, error) {
-	return sp.change(key, &old, next)
-}
-
-// Modify reads a key into buffer and lets decide, which runs without any lock,
-// say what it is to hold. If the key changes meanwhile, Modify starts over. An
-// error from decide is returned as it is.
-func (sp *Space) Modify(buffer *[]byte, key []byte, decide func(old Value) (next Value, write bool, err error)) error {
-	if err := sp.store.writable(); err != nil {
-		return sp.Wrap(err)
-	}
-	for {
-		bytes, found, err := sp.get((*buffer)[:0], key, wholeRecord)
-		if err != nil {
-			return sp.Wrap(err)
-		}
-		if found {
-			*buffer = bytes
-		}
-		old := Value{bytes, found}
-		next, write, err := decide(old)
-		if err != nil || !write {
-			return err
-		}
-		if swapped, err := sp.CompareAndSwap(key, old, next); swapped || err != nil {
-			return err
-		}
-	}
+	return sp.change(key, &old, next, nil)
 }
 
 // change gives a key its next value, if it has the expected one or none is expected.
-func (sp *Space) change(key []byte, expected *Value, next Value) (changed bool, err error) {
+func (sp *Space) change(key []byte, expected *Value, next Value, as *contender) (changed bool, err error) {
 	s := sp.store
 	var t target
 	t.key = key
 	if namespace, ok := sp.bound(); ok {
 		t.namespace, t.hash = namespace, s.hash(namespace, key)
+		s.yield(namespace, as)
 		s.index.Load().Prefetch(namespace, t.hash)
 		if s.log.HasCold() {
 			t.known = s.locateEarly(&t)
@@ -121,6 +96,7 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 			return err
 		}
 		s.repoint(&records[0], t.hash, old)
+		s.changes.of(t.namespace).Add(1)
 		return nil
 	}
 	if !next.Present {
@@ -141,7 +117,9 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 		return err
 	}
 	s.log.MarkLive(records[0].At)
-	return x.Insert(t.namespace, t.hash, records[0].At)
+	err := x.Insert(t.namespace, t.hash, records[0].At)
+	s.changes.of(t.namespace).Add(1)
+	return err
 }
 
 func recordOf(namespace uint32, key []byte, v Value) datalog.Record {
@@ -166,10 +144,12 @@ func (s *Store) repoint(record *datalog.Record, hash index.Hash, old datalog.Loc
 
 // locate returns where the target's record is, or zero. A damaged record with the
 // target's hash is taken to be the target's, so that it can be replaced or deleted.
-func (s *Store) locate(t *target) (datalog.Location, error) {
-	r := reader{store: s, index: s.index.Load()}
-	at, err := r.find(t, keyOnly)
-	r.Close()
+func (s *Store) locate(t *target) (at datalog.Location, err error) {
+	r := s.newReader()
+	err = r.retry(func() (err error) {
+		at, err = r.find(t, keyOnly)
+		return err
+	})
 	if err != nil && errors.Is(err, errs.ErrCorrupt) {
 		return at, nil
 	}
@@ -178,19 +158,21 @@ func (s *Store) locate(t *target) (datalog.Location, error) {
 
 // compare is locate, and also reports whether the target holds a value.
 func (s *Store) compare(t *target, v Value) (at datalog.Location, equal bool, err error) {
-	r := reader{store: s, index: s.index.Load()}
-	defer r.Close()
-	at, err = r.find(t, recordPart(v.Present))
-	if at == 0 || !v.Present {
-		return at, at == 0 && !v.Present, err
-	}
-	return at, err == nil && bytes.Equal(r.Record.Value, v.Bytes), err
+	r := s.newReader()
+	err = r.retry(func() (err error) {
+		at, err = r.find(t, recordPart(v.Present))
+		if equal = err == nil && v.Present == (at != 0); equal && v.Present {
+			equal = bytes.Equal(r.Record.Value, v.Bytes)
+		}
+		return err
+	})
+	return at, equal, err
 }
 
 // locateEarly finds a key's record before the lock is taken, so that other
 // writers do not wait for the disk. It is only a hint, and zero on any failure.
 func (s *Store) locateEarly(t *target) (known datalog.Location) {
-	r := reader{store: s, index: s.index.Load()}
+	r := s.newReader()
 	_ = r.retry(func() error {
 		at, err := r.find(t, keyOnly)
 		if err == nil {

@@ -21,22 +21,6 @@ func (x *Index) enter(namespace uint32) (*table, uint64) {
 	return t, version
 }
 
-// Stamp is the state of a namespace's table. Two equal stamps that are stable
-// mean that no commit of several records came between them.
-type Stamp struct {
-	table   *table
-	version uint64
-}
-
-// Stable reports whether the table was not frozen.
-func (s Stamp) Stable() bool { return s.version&1 == 0 }
-
-// Stamp returns the state of a namespace's table.
-func (x *Index) Stamp(namespace uint32) Stamp {
-	t, version := x.enter(namespace)
-	return Stamp{t, version}
-}
-
 // Lookup fills found with the locations that have a hash, as far as it has room,
 // and returns their number. If ok is false a writer was in the way, and the
 // caller must try again.
@@ -83,6 +67,7 @@ func (x *Index) First(namespace uint32, h Hash) (at datalog.Location, ok bool) {
 		if matches != 0 {
 			group.loadPointers()
 			pointer := group.pointers[bits.TrailingZeros32(matches)%simd.Lanes].Load()
+			runtime.KeepAlive(x)
 			at = datalog.Location(pointer >> checkBits)
 			return at, at > Pending && t.version.Load() == version
 		}

@@ -47,12 +47,12 @@ func (x *Index) Insert(namespace uint32, h Hash, at datalog.Location) error {
 	if p.signature(s).Load() == empty {
 		state.occupied++
 	}
-	// The signature goes last, so a reader that matches it finds the rest.
+	// The pointer goes last: until then, readers take the slot to be unused.
 	if t.shared {
 		p.namespace(s).Store(namespace)
 	}
-	p.pointer(s).Store(pointerTo(at, h))
 	p.signature(s).Store(h.signature())
+	p.pointer(s).Store(pointerTo(at, h))
 
 	state.slots++
 	t.slots++

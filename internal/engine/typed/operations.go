@@ -50,7 +50,7 @@ func (c *Call[K, V]) PrepareAll(ctx context.Context, keys []K) ([][]byte, error)
 // modify lets decide say what becomes of the prepared key, given its decoded
 // value. A value that does not decode is never changed.
 func (c *Call[K, V]) modify(ctx context.Context, key K, decide func(old V, found bool) (next engine.Value, write bool, err error)) error {
-	return c.space.Modify(&c.Stored, c.Key, func(stored engine.Value) (engine.Value, bool, error) {
+	return c.space.Modify(ctx, &c.Stored, c.Key, func(stored engine.Value) (engine.Value, bool, error) {
 		var old V
 		err := c.space.Check(ctx)
 		if err == nil && stored.Present {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"reflect"
+	"strings"
 	"sync"
 
 	"github.com/candystore/candystore/codec"
@@ -31,6 +32,7 @@ func Open[K comparable, V any](db any, kind, name string, keys codec.Codec[K], v
 	if store == nil {
 		return nil, fmt.Errorf("candy: %s %q: %w: the DB is not open", kind, name, fs.ErrInvalid)
 	}
+	shape := engine.Shape{Kind: kind}
 	if keys == nil {
 		var err error
 		if keys, err = codec.Key[K](); err != nil {
@@ -40,7 +42,10 @@ func Open[K comparable, V any](db any, kind, name string, keys codec.Codec[K], v
 	if values == nil {
 		values = codec.Msgpack[V]()
 	}
-	space, err := store.OpenSpace(name, engine.Shape{Kind: kind, KeyFormat: formatOf(keys)})
+	if shape.KeyFormat = formatOf(keys); strings.HasPrefix(shape.KeyFormat, "key:") {
+		shape.KeyFields = strings.Join(fieldsOf(reflect.TypeFor[K](), ""), " ")
+	}
+	space, err := store.OpenSpace(name, shape)
 	if err != nil {
 		return nil, err
 	}
@@ -53,6 +58,24 @@ func formatOf[T any](c codec.Codec[T]) string {
 		return named.Format()
 	}
 	return "custom"
+}
+
+// fieldsOf returns the paths of a key type's exported fields. The default key
+// codec stores them by position, so only their names can show that two have
+// changed places.
+func fieldsOf(t reflect.Type, prefix string) (paths []string) {
+	for t.Kind() == reflect.Array {
+		t = t.Elem()
+	}
+	if t.Kind() != reflect.Struct {
+		return nil
+	}
+	for f := range t.Fields() {
+		if f.IsExported() || f.Anonymous {
+			paths = append(append(paths, prefix+f.Name), fieldsOf(f.Type, prefix+f.Name+".")...)
+		}
+	}
+	return paths
 }
 
 // Call is the memory of one operation. It is pooled, so encoding and decoding
