@@ -5,7 +5,7 @@
 // survives the death of the process. After a power cut the store is as it was at
 // some recent moment; [DB.Sync] and [Options.SyncWrites] say how recent.
 //
-// Everything is safe for concurrent use. Bytes passed in are not kept, and bytes
+// Everything but a [Tx] is safe for concurrent use. Bytes passed in are not kept, and bytes
 // handed out belong to the caller. No lock is held while the caller's code runs,
 // so a loop body or a callback may use the store.
 //
@@ -18,6 +18,8 @@ import (
 
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/engine/bridge"
+	"github.com/candystore/candystore/internal/engine/bytecache"
+	"github.com/candystore/candystore/internal/engine/bytequeue"
 )
 
 // DB is an open store.
@@ -29,6 +31,12 @@ func init() {
 	bridge.StoreOf = func(handle any) *engine.Store {
 		if db := handle.(*DB); db != nil {
 			return db.store
+		}
+		return nil
+	}
+	bridge.TxOf = func(handle any) *engine.Tx {
+		if tx := handle.(*Tx); tx != nil {
+			return tx.tx
 		}
 		return nil
 	}
@@ -44,7 +52,7 @@ func Open(dir string, opts *Options) (*DB, error) {
 	if opts == nil {
 		opts = &Options{}
 	}
-	store, err := engine.Open(dir, engine.Options(*opts), engine.Environment{})
+	store, err := engine.Open(dir, engine.Options(*opts), engine.Environment{Expire: bytecache.Expire})
 	if err != nil {
 		return nil, err
 	}
@@ -76,14 +84,22 @@ func (db *DB) Compact(ctx context.Context) error { return db.store.Compact(ctx) 
 // Structure describes a named structure.
 type Structure struct {
 	Name, Kind string // Kind is "repo", "queue", "list" or "cache"
-	Len        int
+	Len        int    // as its own Len gives it
 }
 
 // Structures yields the store's named structures, in no particular order.
 func (db *DB) Structures() iter.Seq2[Structure, error] {
 	return func(yield func(Structure, error) bool) {
-		for s, err := range db.store.Structures() {
-			if !yield(Structure{s.Name, s.Kind, s.Len}, err) {
+		for space, err := range db.store.Structures() {
+			s := Structure{Name: space.Name(), Kind: space.Kind()}
+			switch {
+			case err != nil:
+			case s.Kind == bytequeue.Kind:
+				s.Len, err = bytequeue.New(space.Direct()).Len()
+			default:
+				s.Len, err = space.Len()
+			}
+			if !yield(s, err) {
 				return
 			}
 		}
@@ -97,7 +113,7 @@ func (db *DB) Drop(name string) error { return db.store.Drop(name) }
 
 // Stats describes a store. Its counters start at zero on Open.
 type Stats struct {
-	Keys, Rows, DataFiles int64 // Keys counts those of every structure; Rows are the index's
+	Keys, Rows, DataFiles int64 // Keys includes what queues, lists and caches keep for themselves; Rows are the index's
 
 	// WasteBytes is the part of DataBytes that compaction could reclaim. It is an
 	// estimate, too low by up to 3% of the live data.

@@ -65,7 +65,7 @@ func (db *DB) GetOrSet(key, value []byte) (actual []byte, loaded bool, err error
 func (db *DB) exchange(key []byte, next engine.Value, wanted func(present bool) bool) ([]byte, bool, error) {
 	raw, buffer := db.store.Raw(), []byte{}
 	var old engine.Value
-	err := raw.Modify(context.Background(), &buffer, key, func(current engine.Value) (engine.Value, bool, error) {
+	err := engine.Modify(context.Background(), raw.Direct(), raw.Direct(), &buffer, key, func(current engine.Value) (engine.Value, bool, error) {
 		old = current
 		return next, wanted(old.Present), raw.Wrap(engine.CheckSizes(key, next.Bytes))
 	})

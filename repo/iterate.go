@@ -16,12 +16,12 @@ import (
 // This is no snapshot: each entry is read when its turn comes. For one moment's
 // state, loop inside [candy.DB.View].
 func (r *Repo[K, V]) All(ctx context.Context) iter.Seq2[Entry[K, V], error] {
-	return typed.Decoded(ctx, r.space, r.space.All(), decodeEntry)
+	return typed.Decoded(ctx, r.space, r.space.Scope.All(), decodeEntry)
 }
 
 // Keys is like All, but decodes no values.
 func (r *Repo[K, V]) Keys(ctx context.Context) iter.Seq2[K, error] {
-	return typed.Decoded(ctx, r.space, r.space.Keys(), func(c *typed.Call[K, V], e engine.Entry) (K, error) {
+	return typed.Decoded(ctx, r.space, r.space.Scope.Keys(), func(c *typed.Call[K, V], e engine.Entry) (K, error) {
 		return c.DecodeKey(e.Key)
 	})
 }
@@ -38,7 +38,7 @@ func (r *Repo[K, V]) Scan(ctx context.Context, cursor uint64, n int) (page []Ent
 	}
 	c := r.space.Begin()
 	defer c.End()
-	next, err = r.space.Scan(cursor, n, func(stored engine.Entry) error {
+	next, err = r.space.Scope.Scan(cursor, n, func(stored engine.Entry) error {
 		entry, err := decodeEntry(c, stored)
 		if err == nil {
 			page = append(page, entry)

@@ -54,18 +54,12 @@ func Open[K comparable, V any](db *candy.DB, name string, opts *Options[K, V]) (
 	return &Repo[K, V]{space}, nil
 }
 
+// WithTx returns the repo within a transaction of the same DB. That handle is
+// not for concurrent use, and ends with the transaction.
+func (r *Repo[K, V]) WithTx(tx *candy.Tx) *Repo[K, V] { return &Repo[K, V]{r.space.In(tx)} }
+
 // Get returns a key's value, or [candy.ErrNotFound].
-func (r *Repo[K, V]) Get(ctx context.Context, key K) (value V, err error) {
-	c := r.space.Begin()
-	defer c.End()
-	if err := c.Prepare(ctx, key); err != nil {
-		return value, err
-	}
-	if c.Stored, err = r.space.AppendGet(c.Stored[:0], c.Key); err != nil {
-		return value, err
-	}
-	return c.DecodeValue(key, c.Stored)
-}
+func (r *Repo[K, V]) Get(ctx context.Context, key K) (V, error) { return r.space.Get(ctx, key) }
 
 // GetMany returns the values of those keys that exist. They are all of one moment.
 func (r *Repo[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
@@ -75,7 +69,7 @@ func (r *Repo[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 	if err != nil {
 		return nil, err
 	}
-	stored, err := r.space.GetMany(encoded)
+	stored, err := r.space.Scope.GetMany(encoded)
 	if err != nil {
 		return nil, err
 	}
@@ -91,23 +85,11 @@ func (r *Repo[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 }
 
 // Has reports whether a key exists.
-func (r *Repo[K, V]) Has(ctx context.Context, key K) (bool, error) {
-	c := r.space.Begin()
-	defer c.End()
-	if err := c.Prepare(ctx, key); err != nil {
-		return false, err
-	}
-	return r.space.Has(c.Key)
-}
+func (r *Repo[K, V]) Has(ctx context.Context, key K) (bool, error) { return r.space.Has(ctx, key) }
 
 // Set gives a key a value.
 func (r *Repo[K, V]) Set(ctx context.Context, key K, value V) error {
-	c := r.space.Begin()
-	defer c.End()
-	if err := c.PrepareBoth(ctx, key, value); err != nil {
-		return err
-	}
-	return r.space.Set(c.Key, c.Value)
+	return r.space.WithBoth(ctx, key, value, r.space.Scope.Set)
 }
 
 // SetMany sets all the entries or none. They are held in memory until then, and
@@ -115,7 +97,7 @@ func (r *Repo[K, V]) Set(ctx context.Context, key K, value V) error {
 func (r *Repo[K, V]) SetMany(ctx context.Context, entries iter.Seq2[K, V]) error {
 	c := r.space.Begin()
 	defer c.End()
-	return r.space.SetMany(func(set func(key, value []byte) error) error {
+	return r.space.Scope.SetMany(func(set func(key, value []byte) error) error {
 		if entries != nil {
 			for key, value := range entries {
 				if err := c.PrepareBoth(ctx, key, value); err != nil {
@@ -132,16 +114,13 @@ func (r *Repo[K, V]) SetMany(ctx context.Context, entries iter.Seq2[K, V]) error
 
 // Insert adds a key, or gives [candy.ErrExists].
 func (r *Repo[K, V]) Insert(ctx context.Context, key K, value V) error {
-	c := r.space.Begin()
-	defer c.End()
-	if err := c.PrepareBoth(ctx, key, value); err != nil {
+	return r.space.WithBoth(ctx, key, value, func(k, v []byte) error {
+		inserted, err := r.space.Scope.CompareAndSwap(k, engine.Value{}, engine.Some(v), nil)
+		if err == nil && !inserted {
+			return r.space.Wrap(fmt.Errorf("%w: %s", candy.ErrExists, typed.Show(key)))
+		}
 		return err
-	}
-	inserted, err := r.space.CompareAndSwap(c.Key, engine.Value{}, engine.Some(c.Value))
-	if err == nil && !inserted {
-		return r.space.Wrap(fmt.Errorf("%w: %s", candy.ErrExists, typed.Show(key)))
-	}
-	return err
+	})
 }
 
 // Replace gives an existing key a value and returns the old one, or gives
@@ -165,12 +144,7 @@ func (r *Repo[K, V]) Update(ctx context.Context, key K, fn func(v V, found bool)
 
 // Delete removes a key. A missing key is no error.
 func (r *Repo[K, V]) Delete(ctx context.Context, key K) error {
-	c := r.space.Begin()
-	defer c.End()
-	if err := c.Prepare(ctx, key); err != nil {
-		return err
-	}
-	return r.space.Delete(c.Key)
+	return r.space.WithKey(ctx, key, r.space.Scope.Delete)
 }
 
 // Take removes a key and returns its value, or gives [candy.ErrNotFound].
@@ -178,16 +152,8 @@ func (r *Repo[K, V]) Take(ctx context.Context, key K) (V, error) { return r.spac
 
 // Len returns the number of keys, in constant time.
 func (r *Repo[K, V]) Len(ctx context.Context) (int, error) {
-	if err := r.space.Check(ctx); err != nil {
-		return 0, err
-	}
-	return r.space.Len()
+	return typed.Ask(ctx, r.space, r.space.Scope.Len)
 }
 
 // Clear removes every key, atomically.
-func (r *Repo[K, V]) Clear(ctx context.Context) error {
-	if err := r.space.Check(ctx); err != nil {
-		return err
-	}
-	return r.space.Clear()
-}
+func (r *Repo[K, V]) Clear(ctx context.Context) error { return r.space.Do(ctx, r.space.Scope.Clear) }

@@ -40,6 +40,7 @@ func (s *Store) startBackground() {
 		return
 	}
 	b.workers.Go(s.runCheckpoints)
+	b.workers.Go(s.runSweeps)
 	if s.options.CompactionRate >= 0 {
 		b.workers.Go(s.runCompactions)
 	}

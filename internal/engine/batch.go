@@ -9,12 +9,12 @@ import (
 
 const (
 	// smallBatch is the size up to which a search beats a map.
-	smallBatch = 12
+	smallBatch = 24
 	arenaChunk = 64 << 10
 )
 
 // batch collects the changes of one commit. It keeps only the last change to
-// each key, and its own copy of the bytes.
+// each key.
 type batch struct {
 	records []datalog.Record // kind zero: undone by a later clear
 	steps   []step           // one for each record
@@ -51,23 +51,55 @@ func (b *batch) find(t *target) *datalog.Record {
 
 func isKeyed(r *datalog.Record) bool { return r.Kind == datalog.Put || r.Kind == datalog.Tombstone }
 
-// set records the target's next value.
+// lookup returns what the batch makes of the target, if it says.
+func (b *batch) lookup(t *target) (v Value, ok bool) {
+	if r := b.find(t); r != nil {
+		return Value{r.Value, r.Kind == datalog.Put, r.Expires}, true
+	}
+	return Value{}, b.clears(t.namespace)
+}
+
+// set records the target's next value, unless that takes the batch over the limit.
 func (b *batch) set(t *target, v Value) error {
 	earlier := b.find(t)
-	size := b.size + len(t.key) + len(v.Bytes)
-	if earlier != nil {
-		size -= len(earlier.Key) + len(earlier.Value)
+	if err := CheckCommitSize(b.sizeWith(earlier, t, v)); err != nil {
+		return err
 	}
-	if size > MaxCommitSize {
-		return tooLarge("commit", size, MaxCommitSize)
-	}
-	b.size, v.Bytes = size, b.arena.keep(v.Bytes)
-	if earlier != nil {
-		*earlier = recordOf(t.namespace, earlier.Key, v)
-	} else {
-		b.add(recordOf(t.namespace, b.arena.keep(t.key), v), t.hash)
-	}
+	v.Bytes = b.arena.keep(v.Bytes)
+	b.replace(earlier, t, v)
 	return nil
+}
+
+// put is set without the limit, and keeps the value's own bytes.
+func (b *batch) put(t *target, v Value) { b.replace(b.find(t), t, v) }
+
+func (b *batch) sizeWith(earlier *datalog.Record, t *target, v Value) int {
+	if earlier != nil {
+		return b.size - len(earlier.Value) + len(v.Bytes)
+	}
+	return b.size + len(t.key) + len(v.Bytes)
+}
+
+func (b *batch) replace(earlier *datalog.Record, t *target, v Value) {
+	b.size = b.sizeWith(earlier, t, v)
+	r := earlier
+	if r == nil {
+		r = b.add(t.hash)
+		r.Namespace, r.Key = t.namespace, b.arena.keep(t.key)
+	}
+	r.Kind, r.Value, r.Expires = datalog.Tombstone, v.Bytes, v.Expires
+	if v.Present {
+		r.Kind = datalog.Put
+	}
+}
+
+// reset empties the batch, and keeps its memory if that is little.
+func (b *batch) reset() {
+	if b.newest != nil {
+		*b = batch{}
+	}
+	clear(b.records)
+	b.records, b.steps, b.cleared, b.arena.chunk, b.size = b.records[:0], b.steps[:0], b.cleared[:0], b.arena.chunk[:0], 0
 }
 
 // clear records the removal of every key of a namespace.
@@ -81,24 +113,26 @@ func (b *batch) clear(namespace uint32) {
 	if !b.clears(namespace) {
 		b.cleared = append(b.cleared, namespace)
 	}
-	b.add(datalog.Record{Kind: datalog.Clear, Namespace: namespace}, 0)
+	r := b.add(0)
+	r.Kind, r.Namespace = datalog.Clear, namespace
 }
 
 func (b *batch) clears(namespace uint32) bool { return slices.Contains(b.cleared, namespace) }
 
-func (b *batch) add(r datalog.Record, hash index.Hash) {
-	b.records, b.steps = append(b.records, r), append(b.steps, step{hash: hash})
-	linked := len(b.steps) - 1
-	if b.newest == nil {
-		if len(b.steps) <= smallBatch {
-			return
-		}
-		b.newest, linked = map[index.Hash]int32{}, 0
+// add appends an empty record.
+func (b *batch) add(hash index.Hash) *datalog.Record {
+	b.records, b.steps = append(b.records, datalog.Record{}), append(b.steps, step{})
+	last := len(b.steps) - 1
+	b.steps[last].hash = hash
+	unlinked := last
+	if b.newest == nil && last >= smallBatch {
+		b.newest, unlinked = map[index.Hash]int32{}, 0
 	}
-	for i := linked; i < len(b.steps); i++ {
+	for i := unlinked; b.newest != nil && i <= last; i++ {
 		step := &b.steps[i]
 		step.previous, b.newest[step.hash] = b.newest[step.hash], int32(i+1)
 	}
+	return &b.records[last]
 }
 
 // arena holds many small copies in few allocations.
@@ -114,4 +148,19 @@ func (a *arena) keep(bytes []byte) []byte {
 	start := len(a.chunk)
 	a.chunk = append(a.chunk, bytes...)
 	return a.chunk[start:len(a.chunk):len(a.chunk)]
+}
+
+// spare returns an empty slice over the arena's free room. What is appended to
+// it becomes the arena's with claim.
+func (a *arena) spare() []byte {
+	if cap(a.chunk)-len(a.chunk) < 256 {
+		a.chunk = make([]byte, 0, min(2*cap(a.chunk)+512, arenaChunk))
+	}
+	return a.chunk[len(a.chunk):]
+}
+
+func (a *arena) claim(bytes []byte) {
+	if end := len(a.chunk) + len(bytes); end <= cap(a.chunk) { // Otherwise append has moved them.
+		a.chunk = a.chunk[:end]
+	}
 }

@@ -12,16 +12,17 @@ import (
 	"github.com/candystore/candystore/internal/engine/errs"
 )
 
-// The catalog is stored like any other keys, so it shares their commits,
-// compaction and recovery.
+// A structure owns an even namespace and the one after it, its annex. The catalog
+// is stored like any other keys, so it shares their commits, compaction and
+// recovery.
 const (
 	rawNamespace     = 0
-	catalogNamespace = 1 // from a structure's name to its catalogEntry
-	counterNamespace = 2 // holds nextNamespaceKey
+	catalogNamespace = 2 // from a structure's name to its catalogEntry
+	counterNamespace = 3 // holds nextNamespaceKey
 	firstNamespace   = 8 // those between are reserved
 
 	// noNamespace has no keys. It stands for a structure that does not exist.
-	noNamespace = math.MaxUint32
+	noNamespace = math.MaxUint32 - 1
 
 	nextNamespaceKey = "next namespace"
 )
@@ -65,7 +66,7 @@ var errBadCatalog = fmt.Errorf("%w: bad catalog entry", errs.ErrCorrupt)
 
 func parseNamespace(b []byte) (namespace uint32, rest []byte, err error) {
 	n, width := binary.Uvarint(b)
-	if width <= 0 || n < firstNamespace || n > noNamespace {
+	if width <= 0 || n < firstNamespace || n > noNamespace || n%2 != 0 {
 		return 0, nil, errBadCatalog
 	}
 	return uint32(n), b[width:], nil
@@ -87,11 +88,10 @@ func parseCatalogEntry(b []byte) (e catalogEntry, err error) {
 
 // OpenSpace returns a handle on a named structure, creating that if need be.
 func (s *Store) OpenSpace(name string, shape Shape) (*Space, error) {
-	sp := &Space{store: s, name: name, shape: shape}
+	sp := s.newSpace(name, shape)
 	if err := checkName(name); err != nil {
 		return nil, s.Wrap(err)
 	}
-	sp.binding.Store(noNamespace)
 	namespace, err := sp.namespace()
 	switch {
 	case err != nil || namespace != noNamespace:
@@ -107,6 +107,12 @@ func (s *Store) OpenSpace(name string, shape Shape) (*Space, error) {
 		return nil, sp.Wrap(err)
 	}
 	return sp, nil
+}
+
+func (s *Store) newSpace(name string, shape Shape) *Space {
+	sp := &Space{store: s, name: name, shape: shape}
+	sp.binding.Store(noNamespace)
+	return sp
 }
 
 func checkName(name string) error {
@@ -170,19 +176,8 @@ func (sp *Space) lookUp(create bool) (uint32, error) {
 	return entry.namespace, nil
 }
 
-// load returns a copy of a value to the holder of the writer's lock.
-func (s *Store) load(t *target) (Value, error) {
-	r := s.newReader()
-	var v Value
-	err := r.retry(func() (err error) {
-		v.Bytes, v.Present, err = r.get(nil, t, wholeRecord)
-		return err
-	})
-	return v, err
-}
-
 func (s *Store) catalogEntry(name string) (catalogEntry, error) {
-	v, err := s.load(s.target(catalogNamespace, []byte(name)))
+	v, err := s.get(nil, s.target(catalogNamespace, []byte(name)), wholeRecord)
 	if err != nil || !v.Present {
 		return catalogEntry{namespace: noNamespace}, err
 	}
@@ -194,7 +189,7 @@ func (s *Store) catalogEntry(name string) (catalogEntry, error) {
 func (s *Store) create(name string, shape Shape) (uint32, error) {
 	counter := s.target(counterNamespace, []byte(nextNamespaceKey))
 	namespace := uint32(firstNamespace)
-	v, err := s.load(counter)
+	v, err := s.get(nil, counter, wholeRecord)
 	if v.Present {
 		namespace, _, err = parseNamespace(v.Bytes)
 	}
@@ -205,8 +200,9 @@ func (s *Store) create(name string, shape Shape) (uint32, error) {
 		return 0, fmt.Errorf("%w: the store has used up its namespaces", errs.ErrTooLarge)
 	}
 	var b batch // These few bytes cannot exceed its limit.
-	_ = b.set(counter, Some(binary.AppendUvarint(nil, uint64(namespace)+1)))
+	_ = b.set(counter, Some(binary.AppendUvarint(nil, uint64(namespace)+2)))
 	_ = b.set(s.target(catalogNamespace, []byte(name)), Some(catalogEntry{namespace, shape}.encode()))
+	s.wake(noNamespace, true)
 	return namespace, s.commit(&b)
 }
 
@@ -225,36 +221,22 @@ func (s *Store) Drop(name string) error {
 		}
 		var b batch
 		b.clear(entry.namespace)
+		b.clear(entry.namespace + 1)
 		_ = b.set(s.target(catalogNamespace, []byte(name)), Value{}) // A name cannot exceed the limit.
 		s.drops.Add(1)
 		return s.commit(&b)
 	}))
 }
 
-// Structure is an entry of the catalog.
-type Structure struct {
-	Name string
-	Shape
-	Len int
-}
-
-// Structures yields the catalog, in no particular order.
-func (s *Store) Structures() iter.Seq2[Structure, error] {
-	return func(yield func(Structure, error) bool) {
+// Structures yields a handle on each structure, in no particular order.
+func (s *Store) Structures() iter.Seq2[*Space, error] {
+	return func(yield func(*Space, error) bool) {
 		s.walk(catalogNamespace, 0, wholeRecord, func(item Entry, err error) bool {
-			structure := Structure{Name: string(item.Key)}
 			var entry catalogEntry
 			if err == nil {
 				entry, err = parseCatalogEntry(item.Value)
-				structure.Shape = entry.Shape
 			}
-			if err == nil {
-				err = s.locked(func() error {
-					structure.Len = s.index.Load().Len(entry.namespace)
-					return nil
-				})
-			}
-			return yield(structure, s.Wrap(err))
+			return yield(s.newSpace(string(item.Key), entry.Shape), s.Wrap(err))
 		})
 	}
 }

@@ -5,25 +5,21 @@ import (
 	"github.com/candystore/candystore/internal/engine/index"
 )
 
+// Filler passes keys and values to set.
+type Filler func(set func(key, value []byte) error) error
+
 // SetMany sets, in one commit, the keys that fill passes to set. If fill returns
 // an error, nothing is written and SetMany returns that error as it is.
-func (sp *Space) SetMany(fill func(set func(key, value []byte) error) error) error {
+func (sp *Space) SetMany(fill Filler) error {
 	s := sp.store
 	if err := s.writable(); err != nil {
 		return sp.Wrap(err)
 	}
-	var b batch
-	err := fill(func(key, value []byte) error {
-		if err := CheckSizes(key, value); err != nil {
-			return sp.Wrap(err)
-		}
-		// The namespace is known for certain only under the lock.
-		return sp.Wrap(b.set(s.target(noNamespace, key), Some(value)))
-	})
+	b, err := sp.collect(fill)
 	if err != nil {
 		return err
 	}
-	sp.yield()
+	sp.yield(nil)
 	return sp.Wrap(s.write(func() error {
 		namespace, err := sp.bind(len(b.records) > 0)
 		if err != nil {
@@ -32,14 +28,26 @@ func (sp *Space) SetMany(fill func(set func(key, value []byte) error) error) err
 		for i := range b.records {
 			b.records[i].Namespace, b.steps[i].hash = namespace, s.hash(namespace, b.records[i].Key)
 		}
-		return s.commit(&b)
+		return s.commit(b)
 	}))
+}
+
+// collect gathers the keys of a SetMany. Their namespace is known for certain
+// only under the lock, so they have none yet.
+func (sp *Space) collect(fill Filler) (*batch, error) {
+	b := new(batch)
+	return b, fill(func(key, value []byte) error {
+		if err := CheckSizes(key, value); err != nil {
+			return sp.Wrap(err)
+		}
+		return sp.Wrap(b.set(sp.store.target(noNamespace, key), Some(value)))
+	})
 }
 
 // Clear removes every key with one record.
 func (sp *Space) Clear() error {
 	s := sp.store
-	sp.yield()
+	sp.yield(nil)
 	return sp.Wrap(s.write(func() error {
 		namespace, err := sp.bind(false)
 		if err != nil || s.index.Load().Len(namespace) == 0 {
@@ -75,7 +83,9 @@ func (s *Store) commit(b *batch) error {
 			return err
 		}
 		if needed {
-			b.records[planned], b.steps[planned] = b.records[i], b.steps[i]
+			if planned != i {
+				b.records[planned], b.steps[planned] = b.records[i], b.steps[i]
+			}
 			b.records[planned].More = true
 			planned++
 		}
@@ -136,8 +146,10 @@ func (s *Store) apply(records []datalog.Record, steps []step) {
 		}
 	}
 	for i := range records {
-		if i == 0 || records[i].Namespace != records[i-1].Namespace {
-			s.changes.of(records[i].Namespace).Add(1)
+		r := &records[i]
+		if isClear := r.Kind == datalog.Clear; i == 0 || isClear || r.Namespace != records[i-1].Namespace {
+			s.changes.of(r.Namespace).Add(1)
+			s.wake(r.Namespace, isClear)
 		}
 	}
 	x.Thaw()

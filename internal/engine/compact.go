@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"slices"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/index"
@@ -45,10 +44,19 @@ func (c *compaction) run(ctx context.Context) error {
 		return err
 	}
 	delete(s.compactor.surveys, file)
-	if err := s.log.Remove(file); err != nil {
-		return err
+	delete(s.compactor.setbacks, file)
+	s.compactor.retired = append(s.compactor.retired, file)
+	return s.removeRetired()
+}
+
+// removeRetired deletes the files that have left the log. The caller has the compactor's turn.
+func (s *Store) removeRetired() error {
+	for c := &s.compactor; len(c.retired) > 0; c.retired = c.retired[1:] {
+		if err := s.log.Remove(c.retired[0]); err != nil {
+			return err
+		}
+		s.counters.compactions.Add(1)
 	}
-	s.counters.compactions.Add(1)
 	return nil
 }
 
@@ -109,11 +117,9 @@ func (c *compaction) sift(records []datalog.Record) ([]datalog.Record, error) {
 }
 
 func (c *compaction) needs(r *reader, record *datalog.Record, hash index.Hash) (bool, error) {
-	var room [4]datalog.Location
 	switch record.Kind {
 	case datalog.Put:
-		candidates, err := r.candidates(record.Namespace, hash, room[:])
-		return slices.Contains(candidates, record.At), err
+		return r.pointsAt(record, hash)
 	case datalog.Manifest:
 		return false, nil
 	default:

@@ -28,9 +28,18 @@ const (
 type compactor struct {
 	waiting atomic.Int32 // callers of Compact, for whom the background hurries up
 
-	turn    chan struct{}
-	limiter *rate.Limiter
-	surveys map[*datalog.File]survey
+	turn     chan struct{}
+	limiter  *rate.Limiter
+	surveys  map[*datalog.File]survey
+	setbacks map[*datalog.File]setback
+	retired  []*datalog.File // not yet deleted
+}
+
+// setback is why the background leaves a file alone for a while. The others are
+// compacted meanwhile, and on a full disk those without live records make room.
+type setback struct {
+	pause time.Duration
+	until time.Time
 }
 
 // survey is what reading a sealed file has shown.
@@ -38,7 +47,6 @@ type survey struct {
 	puts    int64
 	hiding  int64  // bytes of tombstones and clears
 	horizon uint32 // the ordinal of their latest horizon
-	damage  error
 }
 
 func (c *compactor) init(bytesPerSecond int64) {
@@ -47,7 +55,7 @@ func (c *compactor) init(bytesPerSecond int64) {
 	}
 	c.turn = make(chan struct{}, 1)
 	c.limiter = rate.NewLimiter(rate.Limit(bytesPerSecond), int(min(max(bytesPerSecond/10, 1), 1<<20)))
-	c.surveys = map[*datalog.File]survey{}
+	c.surveys, c.setbacks = map[*datalog.File]survey{}, map[*datalog.File]setback{}
 }
 
 func (c *compactor) takeTurn(ctx context.Context) error {
@@ -120,10 +128,16 @@ func (s *Store) compactNext(ctx context.Context, quiet bool) (more bool, err err
 		_, err = s.survey(ctx, next.file, next.pace)
 	case next.file != nil:
 		err = next.run(ctx)
-	case quiet && !more && s.options.ExpectedKeys == 0:
-		err = s.shrinkIndex(8)
+	case quiet && !more:
+		if err = s.removeRetired(); err == nil && s.options.ExpectedKeys == 0 {
+			err = s.shrinkIndex(8)
+		}
 	}
-	return more && (err == nil || s.compactor.setAside(next.file, err)), err
+	if err != nil && next.file != nil {
+		s.compactor.setAside(next.file, err)
+		return ctx.Err() == nil && s.Err() == nil && s.log.Failure() == nil, err
+	}
+	return more && err == nil, err
 }
 
 func (s *Store) wasteful(u datalog.Usage, pinned int64) bool {
@@ -146,14 +160,14 @@ func (s *Store) pick() compaction {
 		if mayHide(file, survey.horizon, next.oldest) {
 			pinned = survey.hiding
 		}
-		if next.file == nil && i < len(files)-1 && survey.damage == nil && s.wasteful(usage, pinned) {
+		if next.file == nil && i < len(files)-1 && s.wasteful(usage, pinned) && s.compactor.mayTry(file) {
 			next.file = file
 		}
 		total.Bytes += usage.Bytes
 		total.LiveBytes += usage.LiveBytes
 		allPinned += pinned
 	}
-	if next.file == nil && allPinned > total.LiveBytes/4 && surveys[files[0]].damage == nil {
+	if next.file == nil && allPinned > total.LiveBytes/4 && s.compactor.mayTry(files[0]) {
 		next.file = files[0]
 	}
 	if s.options.CompactionRate == 0 && s.wasteful(total, 0) {
@@ -166,7 +180,7 @@ func (s *Store) pick() compaction {
 func (s *Store) survey(ctx context.Context, file *datalog.File, pace pacer) (survey, error) {
 	found, ok := s.compactor.surveys[file]
 	if ok {
-		return found, found.damage
+		return found, nil
 	}
 	err := s.scanPaced(ctx, file, pace, func(records []datalog.Record) error {
 		for i := range records {
@@ -186,81 +200,16 @@ func (s *Store) survey(ctx context.Context, file *datalog.File, pace pacer) (sur
 	return found, err
 }
 
-// setAside reports whether an error is damage to a file. Such a file is left as
-// it is from then on, and compaction goes on with the others.
-func (c *compactor) setAside(file *datalog.File, err error) bool {
-	if file == nil || !errors.Is(err, errs.ErrCorrupt) {
-		return false
+// setAside leaves a file alone for twice as long as the last time, or a damaged one for good.
+func (c *compactor) setAside(file *datalog.File, err error) {
+	pause := min(max(2*c.setbacks[file].pause, time.Second), time.Minute)
+	if errors.Is(err, errs.ErrCorrupt) {
+		pause = 100 * 365 * 24 * time.Hour
 	}
-	c.surveys[file] = survey{damage: err}
-	return true
+	c.setbacks[file] = setback{pause, time.Now().Add(pause)}
 }
 
-// Compact reclaims all waste now, and then the index's spare rows.
-func (s *Store) Compact(ctx context.Context) error {
-	if err := errors.Join(s.writable(), ctx.Err()); err != nil {
-		return s.Wrap(err)
-	}
-	s.compactor.waiting.Add(1)
-	err := s.compactor.takeTurn(ctx)
-	s.compactor.waiting.Add(-1)
-	if err != nil {
-		return s.Wrap(err)
-	}
-	defer s.compactor.endTurn()
-
-	err = s.compactAll(ctx)
-	if err == nil || errors.Is(err, errs.ErrCorrupt) {
-		err = errors.Join(err, s.shrinkIndex(1))
-	}
-	return s.Wrap(err)
-}
-
-func (s *Store) compactAll(ctx context.Context) error {
-	var files []*datalog.File
-	err := s.locked(func() error {
-		files = s.log.Files()
-		if files[len(files)-1].Usage().Bytes == 0 {
-			files = files[:len(files)-1]
-			return nil
-		}
-		return s.log.Rotate()
-	})
-	if err != nil {
-		return err
-	}
-
-	// Going from old to new leaves nothing for a tombstone to hide, unless a
-	// damaged file has to stay.
-	oldest := ^uint32(0)
-	untilClosed := func(ctx context.Context, _ int) error { return errors.Join(s.Err(), ctx.Err()) }
-	var damage []error
-	for _, file := range files {
-		next := compaction{store: s, file: file, oldest: oldest, pace: untilClosed}
-		keep, err := s.isTight(ctx, file, untilClosed)
-		if err == nil && !keep {
-			err = next.run(ctx)
-		}
-		if s.compactor.setAside(file, err) {
-			oldest, damage = min(oldest, file.Ordinal), append(damage, err)
-		} else if err != nil {
-			return err
-		}
-	}
-	return errors.Join(damage...)
-}
-
-// isTight reports whether a file is well filled and has not one dead record.
-func (s *Store) isTight(ctx context.Context, file *datalog.File, pace pacer) (bool, error) {
-	var usage datalog.Usage
-	var limit int64
-	err := s.locked(func() error {
-		usage, limit = file.Usage(), int64(s.log.FileLimit())
-		return nil
-	})
-	if err != nil || usage.Bytes < limit/2 || float64(usage.Waste()) > minThreshold*float64(usage.Bytes) {
-		return false, err
-	}
-	found, err := s.survey(ctx, file, pace)
-	return found.hiding == 0 && found.puts == usage.LiveRecords, err
+func (c *compactor) mayTry(file *datalog.File) bool {
+	setback, ok := c.setbacks[file]
+	return !ok || time.Now().After(setback.until)
 }

@@ -40,8 +40,8 @@ func (f *favour) await(ctx context.Context) {
 	}
 }
 
-// contender is an optimistic operation over all its attempts.
-type contender struct {
+// Contender is an optimistic operation over all its attempts.
+type Contender struct {
 	store  *Store
 	losses int
 	began  time.Time // the latest attempt, from the second on
@@ -49,7 +49,7 @@ type contender struct {
 }
 
 // lose is called between two attempts, with the namespaces of the first.
-func (c *contender) lose(ctx context.Context, namespaces ...uint32) {
+func (c *Contender) lose(ctx context.Context, namespaces ...uint32) {
 	c.retire()
 	if c.losses++; c.losses >= lossesBeforeFavour {
 		span := min(2*time.Since(c.began)+time.Duration(c.losses)*time.Millisecond, maxFavour)
@@ -68,8 +68,8 @@ func (c *contender) lose(ctx context.Context, namespaces ...uint32) {
 }
 
 // retire gives up any favour.
-func (c *contender) retire() {
-	if c.favour != nil {
+func (c *Contender) retire() {
+	if c != nil && c.favour != nil {
 		c.store.favoured.CompareAndSwap(c.favour, nil)
 		close(c.favour.ended)
 		c.favour = nil
@@ -78,19 +78,19 @@ func (c *contender) retire() {
 
 // yield lets a favoured operation on the namespace finish first, unless that is
 // the caller's own.
-func (s *Store) yield(namespace uint32, as *contender) {
+func (s *Store) yield(namespace uint32, as *Contender) {
 	if f := s.favoured.Load(); f != nil {
 		s.yieldTo(f, namespace, as)
 	}
 }
 
-func (s *Store) yieldTo(f *favour, namespace uint32, as *contender) {
+func (s *Store) yieldTo(f *favour, namespace uint32, as *Contender) {
 	if (as == nil || as.favour != f) && slices.Contains(f.namespaces, namespace) {
 		f.await(s.background.ctx)
 	}
 }
 
-func (sp *Space) yield() {
+func (sp *Space) yield(as *Contender) {
 	namespace, _ := sp.bound()
-	sp.store.yield(namespace, nil)
+	sp.store.yield(namespace, as)
 }

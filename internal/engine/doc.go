@@ -13,6 +13,9 @@
 //	read.go        lookups, which take no lock
 //	iterate.go     walks in the order of hashes
 //	catalog.go     names and their namespaces, stored as keys like any other
+//	tx.go          transactions, which a Scope uses key by key (txkeys.go)
+//	operation.go   or through operations on an Editor, for structures of many keys
+//	expiry.go      removing the keys whose time is up
 //	recover.go     loading the index and replaying the log
 //	checkpoint.go  syncing the log and saving the index
 //	compact.go     moving live records out of wasteful files
@@ -26,8 +29,9 @@
 //     walk is not one operation, but one for each entry.
 //  4. Every value that is handed out has passed its checksum, and its key was
 //     compared in full.
-//  5. A write that fails changes nothing. The exception is a failed sync, after
-//     which the write may or may not be there and no other is accepted.
+//  5. A write that fails changes nothing. The exceptions are a failed sync and
+//     a fault in the index, after which the write may or may not be there, and no
+//     other is accepted.
 //
 // # Locks
 //

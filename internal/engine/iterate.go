@@ -14,15 +14,13 @@ import (
 // Entry is a key and its value. Its bytes are valid until the walk goes on.
 type Entry struct {
 	Key, Value []byte
+	Expires    int64
 	hash       index.Hash
 }
 
 // All yields every entry, in the order of their hashes. An entry that cannot be
 // read is yielded as an error.
 func (sp *Space) All() iter.Seq2[Entry, error] { return sp.entries(0, wholeRecord) }
-
-// Keys is All without the values.
-func (sp *Space) Keys() iter.Seq2[Entry, error] { return sp.entries(0, keyOnly) }
 
 func (sp *Space) entries(from index.Hash, part recordPart) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
@@ -44,6 +42,12 @@ func (sp *Space) entries(from index.Hash, part recordPart) iter.Seq2[Entry, erro
 // zero at the end. An error of one entry, or from visit, is reported along with a
 // cursor past it. A cursor is a hash, so it outlives the process and the index.
 func (sp *Space) Scan(cursor uint64, n int, visit func(Entry) error) (next uint64, err error) {
+	return sp.Direct().Scan(cursor, n, visit)
+}
+
+// Scan is as on [Space].
+func (sc Scope) Scan(cursor uint64, n int, visit func(Entry) error) (next uint64, err error) {
+	sp := sc.space
 	if n <= 0 {
 		return cursor, sp.Wrap(fmt.Errorf("%w: a page of %d entries", fs.ErrInvalid, n))
 	}
@@ -52,7 +56,7 @@ func (sp *Space) Scan(cursor uint64, n int, visit func(Entry) error) (next uint6
 	}
 	var failures []error
 	var last index.Hash
-	for e, err := range sp.entries(index.Hash(cursor), wholeRecord) {
+	for e, err := range sc.entries(index.Hash(cursor), wholeRecord) {
 		if e.hash == 0 { // The walk itself has failed.
 			return max(cursor, uint64(last)), errors.Join(append(failures, err)...)
 		}
@@ -132,14 +136,11 @@ func (w *walker) visit(hash index.Hash, yield func(Entry, error) bool) bool {
 	for i, e := range w.found {
 		if i > 0 && e.err == nil {
 			// The loop's body has run since this key was read.
-			present := false
-			e.err = w.retry(func() (err error) {
-				e.Value, present, err = w.get(nil, w.store.target(w.namespace, e.Key), w.part)
-				return err
-			})
-			if e.err == nil && !present {
+			now, err := w.store.get(nil, w.store.target(w.namespace, e.Key), w.part)
+			if err == nil && !now.Present {
 				continue
 			}
+			e.Value, e.Expires, e.err = now.Bytes, now.Expires, err
 		}
 		if !yield(e.Entry, e.err) {
 			return false
@@ -187,7 +188,7 @@ func (w *walker) collectOne(hash index.Hash, at datalog.Location) bool {
 	if r.Namespace != w.namespace || w.store.hash(r.Namespace, r.Key) != hash {
 		return false // The slot was given to another key while we read it.
 	}
-	e := Entry{Key: w.arena.keep(r.Key), hash: hash}
+	e := Entry{Key: w.arena.keep(r.Key), Expires: r.Expires, hash: hash}
 	if w.part == wholeRecord {
 		e.Value = w.arena.keep(r.Value)
 	}

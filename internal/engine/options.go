@@ -36,6 +36,8 @@ type Environment struct {
 	BlindBits uint64
 	// ResidentRows is as in index.Config.
 	ResidentRows int
+	// Expire removes a key whose time is up. By default that is a plain delete.
+	Expire func(e Editor, key []byte) error
 }
 
 const minFileSize = 64 << 10

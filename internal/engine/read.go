@@ -4,7 +4,6 @@ import (
 	"errors"
 	"math/bits"
 	"runtime"
-	"runtime/debug"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
@@ -17,6 +16,12 @@ import (
 
 // AppendGet appends a key's value to dst. On any error it returns dst as it was.
 func (sp *Space) AppendGet(dst, key []byte) ([]byte, error) {
+	value, _, err := sp.Load(dst, key)
+	return value, err
+}
+
+// Load is AppendGet, and also returns the key's expiry.
+func (sp *Space) Load(dst, key []byte) (value []byte, expires int64, err error) {
 	// The common case comes first: no writer is in the way, and the first slot that
 	// matches leads to the key's record, mapped and intact. A lookup is mostly cache
 	// misses, which overlap with the next lookup's only if the path is short.
@@ -25,51 +30,64 @@ func (sp *Space) AppendGet(dst, key []byte) ([]byte, error) {
 		at, ok := s.index.Load().First(namespace, s.hash(namespace, key))
 		if ok && at == 0 {
 			s.counters.countLookup(false)
-			return dst, sp.NotFound()
+			return dst, 0, sp.NotFound()
 		}
 		if ok {
-			if value, ok := s.log.AppendValue(dst, at, namespace, key); ok {
+			if value, expires, ok = s.log.AppendValue(dst, at, namespace, key); ok {
 				s.counters.countLookup(true)
-				return value, nil
+				return value, expires, nil
 			}
 		}
 	}
+	v, err := sp.get(dst, key, wholeRecord)
+	return sp.unpack(dst, v, err)
+}
 
-	value, found, err := sp.get(dst, key, wholeRecord)
+// unpack turns the outcome of a get into that of a Load.
+func (sp *Space) unpack(dst []byte, v Value, err error) ([]byte, int64, error) {
 	switch {
 	case err != nil:
-		return dst, sp.Wrap(err)
-	case !found:
-		return dst, sp.NotFound()
+		return dst, 0, sp.Wrap(err)
+	case !v.Present:
+		return dst, 0, sp.NotFound()
 	}
-	return value, nil
+	return v.Bytes, v.Expires, nil
 }
 
 // Has reports whether a key exists, without reading its value.
 func (sp *Space) Has(key []byte) (bool, error) {
-	_, found, err := sp.get(nil, key, keyOnly)
-	if err != nil {
-		return false, sp.Wrap(err)
-	}
-	return found, nil
+	v, err := sp.get(nil, key, keyOnly)
+	return v.Present, sp.Wrap(err)
 }
 
-func (sp *Space) get(dst, key []byte, part recordPart) (value []byte, found bool, err error) {
+func (sp *Space) get(dst, key []byte, part recordPart) (Value, error) {
 	s := sp.store
 	namespace, err := sp.namespace()
 	if err != nil {
-		return nil, false, err
+		return Value{}, err
 	}
-	if len(key) > MaxKeySize {
-		return nil, false, CheckSizes(key, nil)
+	if err := CheckSizes(key, nil); err != nil {
+		return Value{}, err
 	}
-	t := target{namespace: namespace, hash: s.hash(namespace, key), key: key}
+	v, err := s.get(dst, s.target(namespace, key), part)
+	s.counters.countLookup(v.Present)
+	return v, err
+}
+
+// get appends the target's value to dst, with or without the writer's lock.
+func (s *Store) get(dst []byte, t *target, part recordPart) (v Value, err error) {
 	r := s.newReader()
-	for value, found, err = r.get(dst, &t, part); err != nil && r.mayRetry(&err); {
-		value, found, err = r.get(dst, &t, part)
-	}
-	s.counters.countLookup(found)
-	return value, found, err
+	err = r.retry(func() error {
+		at, err := r.find(t, part)
+		if at != 0 && err == nil {
+			if part == wholeRecord {
+				v.Bytes, v.Expires = append(dst, r.Record.Value...), r.Record.Expires //nolint:gocritic // dst must outlive a fault.
+			}
+			v.Present = true
+		}
+		return err
+	})
+	return v, err
 }
 
 // hash mixes a key's xxhash with its namespace and the store's seed.
@@ -105,17 +123,6 @@ type reader struct {
 }
 
 func (s *Store) newReader() reader { return reader{store: s, index: s.index.Load()} }
-
-// get appends the target's value to dst. It turns a fault into an error.
-func (r *reader) get(dst []byte, t *target, part recordPart) (value []byte, found bool, err error) {
-	defer vfs.CatchFault(debug.SetPanicOnFault(true), &err)
-	at, err := r.find(t, part)
-	if found = at != 0 && err == nil; found && part == wholeRecord {
-		value = append(dst, r.Record.Value...) //nolint:gocritic // dst must outlive a fault.
-	}
-	r.Close()
-	return value, found, err
-}
 
 // mayRetry reports whether an error came of reading without a lock, and sets r
 // up to try again. If the store has closed, that becomes the error.
@@ -202,6 +209,13 @@ func (r *reader) matches(at datalog.Location, t *target, part recordPart) (bool,
 		return true, nil
 	}
 	return r.HasKey(r.store.log, at, t.namespace, t.key)
+}
+
+// pointsAt reports whether a record is the newest of its key.
+func (r *reader) pointsAt(record *datalog.Record, hash index.Hash) (bool, error) {
+	var room [4]datalog.Location
+	candidates, err := r.candidates(record.Namespace, hash, room[:])
+	return slices.Contains(candidates, record.At), err
 }
 
 // candidates returns every location that has a hash, in room if they fit.

@@ -82,7 +82,8 @@ func (s *Store) openIndex() (*index.Index, error) {
 	config := s.indexConfig()
 	config.Identity = s.log.Identity()
 	x, err := index.Load(config, s.log)
-	if err == nil || s.options.FailOnOldIndex && errors.Is(err, errs.ErrVersion) {
+	// Failing would make ResetOnInvalid delete sound data files.
+	if err == nil || s.options.FailOnOldIndex && !s.options.ResetOnInvalid && errors.Is(err, errs.ErrVersion) {
 		return x, err
 	}
 	if !errors.Is(err, fs.ErrNotExist) {

@@ -28,6 +28,7 @@ type Space struct {
 type Value struct {
 	Bytes   []byte
 	Present bool
+	Expires int64 // Unix nanoseconds; zero for never. Reads report it, and do not act on it.
 }
 
 // Some returns the Value of a key that exists.
@@ -35,6 +36,18 @@ func Some(bytes []byte) Value { return Value{Bytes: bytes, Present: true} }
 
 // Store returns the store that the space is in.
 func (sp *Space) Store() *Store { return sp.store }
+
+// Name returns the structure's name.
+func (sp *Space) Name() string { return sp.name }
+
+// Kind returns the structure's kind.
+func (sp *Space) Kind() string { return sp.shape.Kind }
+
+// Hash returns the number by which [Editor.Sample] knows a key.
+func (sp *Space) Hash(key []byte) uint64 {
+	namespace, _ := sp.bound()
+	return uint64(sp.store.hash(namespace, key))
+}
 
 // Wrap adds the names of the store and the structure to an error.
 func (sp *Space) Wrap(err error) error {
@@ -69,12 +82,25 @@ func CheckSizes(key, value []byte) error {
 	return nil
 }
 
+// CheckCommitSize holds the keys and values of one commit to the limit.
+func CheckCommitSize(size int) error {
+	if size > MaxCommitSize {
+		return tooLarge("commit", size, MaxCommitSize)
+	}
+	return nil
+}
+
 func tooLarge(what string, size, limit int) error {
 	return fmt.Errorf("%s %w: %d bytes, and the limit is %d", what, errs.ErrTooLarge, size, limit)
 }
 
 // Len returns the number of keys.
-func (sp *Space) Len() (n int, err error) {
+func (sp *Space) Len() (int, error) {
+	n, err := sp.length()
+	return n, sp.Wrap(err)
+}
+
+func (sp *Space) length() (n int, err error) {
 	s := sp.store
 	err = s.locked(func() error {
 		namespace, err := sp.bind(false)
@@ -83,5 +109,5 @@ func (sp *Space) Len() (n int, err error) {
 		}
 		return err
 	})
-	return n, sp.Wrap(err)
+	return n, err
 }

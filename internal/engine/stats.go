@@ -31,11 +31,15 @@ type counters struct {
 	}
 }
 
-// countLookup picks a stripe by the address of the goroutine's stack, so that
-// readers on different cores seldom write the same cache line.
+// Stripe returns a number below 1<<bits that mostly differs between goroutines,
+// by the address of their stacks. Counters that are split by it let readers on
+// different cores write different cache lines.
+func Stripe(bits uint) uint64 {
+	return uint64(uintptr(unsafe.Pointer(&bits))) >> 11 * 0x9e3779b97f4a7c15 >> (64 - bits)
+}
+
 func (c *counters) countLookup(hit bool) {
-	stack := uint64(uintptr(unsafe.Pointer(&hit))) >> 11
-	stripe := &c.lookups[stack*0x9e3779b97f4a7c15>>(64-stripeBits)]
+	stripe := &c.lookups[Stripe(stripeBits)]
 	if hit {
 		stripe.hits.Add(1)
 	} else {

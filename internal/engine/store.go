@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"log/slog"
+	"math/rand/v2"
 	"path/filepath"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sys/cpu"
 
@@ -40,14 +43,17 @@ type Store struct {
 	indexLost bool
 	nudges    nudges
 	changes   changeCounters
+	editing   editing
+	waiters   map[uint32]*waitList
 
 	checkpointMu sync.Mutex
 	savedAt      int64 // log.Appended when the index was last saved; under both locks
 
-	compactor  compactor
-	background background
-	counters   counters
-	closing    sync.Once
+	attachments attachments
+	compactor   compactor
+	background  background
+	counters    counters
+	closing     sync.Once
 }
 
 // Open opens the store in dir, creating it unless it is to be read-only.
@@ -60,6 +66,8 @@ func Open(dir string, options Options, env Environment) (*Store, error) {
 	}
 	s := &Store{dir: dir, options: options.withDefaults(), env: env}
 	s.raw.store = s
+	s.waiters, s.editing.reserved = map[uint32]*waitList{}, map[uint32]int64{}
+	s.editing.session, s.editing.opened = rand.Int64(), time.Now()
 	if err := s.open(options); err != nil {
 		return nil, s.Wrap(err)
 	}
@@ -122,6 +130,12 @@ func (s *Store) close() error {
 
 // Raw returns the key space that has no name.
 func (s *Store) Raw() *Space { return &s.raw }
+
+// Logger returns the logger of the store's options.
+func (s *Store) Logger() *slog.Logger { return s.options.Logger }
+
+// Context returns a context that ends when the store closes.
+func (s *Store) Context() context.Context { return s.background.ctx }
 
 // Wrap adds the store's name to an error.
 func (s *Store) Wrap(err error) error {

@@ -27,7 +27,7 @@ func (sp *Space) CompareAndSwap(key []byte, old, next Value) (bool, error) {
 }
 
 // change gives a key its next value, if it has the expected one or none is expected.
-func (sp *Space) change(key []byte, expected *Value, next Value, as *contender) (changed bool, err error) {
+func (sp *Space) change(key []byte, expected *Value, next Value, as *Contender) (changed bool, err error) {
 	s := sp.store
 	var t target
 	t.key = key
@@ -126,7 +126,7 @@ func recordOf(namespace uint32, key []byte, v Value) datalog.Record {
 	if !v.Present {
 		return datalog.Record{Kind: datalog.Tombstone, Namespace: namespace, Key: key}
 	}
-	return datalog.Record{Kind: datalog.Put, Namespace: namespace, Key: key, Value: v.Bytes}
+	return datalog.Record{Kind: datalog.Put, Namespace: namespace, Key: key, Value: v.Bytes, Expires: v.Expires}
 }
 
 // repoint makes the slot that holds old follow a put or a tombstone.

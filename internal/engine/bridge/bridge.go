@@ -7,3 +7,6 @@ import "github.com/candystore/candystore/internal/engine"
 // StoreOf returns the store of a *candy.DB, or nil for a nil one. Package candy
 // sets it, and it cannot name that type without an import cycle.
 var StoreOf func(db any) *engine.Store
+
+// TxOf is StoreOf for a *candy.Tx.
+var TxOf func(tx any) *engine.Tx

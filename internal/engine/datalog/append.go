@@ -42,9 +42,7 @@ type activeFile struct {
 //
 // If it fails the log is as it was. It may also fault, and the caller must then
 // call [Log.Abort]. Writer only.
-func (l *Log) Append(records []Record) error { return l.append(records, reserve) }
-
-func (l *Log) append(records []Record, keep int) error {
+func (l *Log) Append(records []Record) error {
 	if err := l.Failure(); err != nil {
 		return err
 	}
@@ -52,13 +50,16 @@ func (l *Log) append(records []Record, keep int) error {
 	for i := range records {
 		size += records[i].Size()
 	}
-	a := &l.active
-	if a.size+size > a.ready {
-		if err := l.prepare(size, keep); err != nil {
+	if l.active.size+size > l.active.ready {
+		if err := l.prepare(size, reserve); err != nil {
 			return err
 		}
 	}
+	return l.appendPrepared(records, size)
+}
 
+func (l *Log) appendPrepared(records []Record, size int) error {
+	a := &l.active
 	if end := a.size + size; end <= len(a.window) {
 		a.encode(a.window[a.size:end], records)
 	} else if err := a.write(size, records); err != nil {
@@ -85,10 +86,19 @@ func (a *activeFile) encode(dst []byte, records []Record) {
 
 func (f *File) noteExpiry(expires int64) {
 	if expires != 0 {
-		if first := f.firstExpiry.Load(); first == 0 || expires < first {
+		f.NextExpiry = Sooner(f.NextExpiry, expires)
+		if first := f.firstExpiry.Load(); Sooner(first, expires) != first {
 			f.firstExpiry.Store(expires)
 		}
 	}
+}
+
+// Sooner returns the earlier of two expiries, where zero means never.
+func Sooner(a, b int64) int64 {
+	if a == 0 || b != 0 && b < a {
+		return b
+	}
+	return a
 }
 
 func (a *activeFile) write(size int, records []Record) error {
@@ -112,7 +122,8 @@ func (l *Log) prepare(size, keep int) error {
 	}
 	a := &l.active
 	if a.sealing || a.size+size+keep > a.limit && a.size > a.start {
-		if err := l.Rotate(); err != nil {
+		// On a full disk, a manifest may overrun the limit so that a file can go.
+		if err := l.Rotate(); err != nil && (keep > 0 || a.sealing || a.size+size > MaxFileSize) {
 			return err
 		}
 	}
@@ -128,7 +139,7 @@ func (l *Log) prepare(size, keep int) error {
 	}
 	a.ready = min(a.allocated, a.limit) - reserve
 	l.slideWindow()
-	return nil
+	return l.Failure()
 }
 
 // nextEnd returns how far to grow the active file when it has to reach need.
@@ -179,6 +190,9 @@ func (l *Log) requireIntact() error {
 // Abort erases what a failed Append left beyond the tail, so that a refused
 // commit cannot surface in recovery. Writer only.
 func (l *Log) Abort() {
+	// The kernel reports a failed write-back to one sync only, so none may run beside this one.
+	l.syncer.takeTurn()
+	defer l.syncer.endTurn()
 	a := &l.active
 	a.allocated, a.ready = a.size, 0
 	err := l.requireIntact()
@@ -192,5 +206,14 @@ func (l *Log) Abort() {
 	}
 	if err != nil {
 		_ = l.fail(err)
+		return
+	}
+	l.restoreReserve()
+}
+
+// restoreReserve allocates the reserve of a file that was truncated, if it can.
+func (l *Log) restoreReserve() {
+	if a := &l.active; a.out.Allocate(int64(a.size), int64(a.size+reserve)) == nil {
+		a.allocated = a.size + reserve
 	}
 }

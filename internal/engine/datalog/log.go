@@ -79,10 +79,14 @@ type File struct {
 	liveRecords int64
 	firstExpiry atomic.Int64
 	unmappable  bool
+
+	// NextExpiry is no later than the expiry of any live record, or zero if none
+	// expires. Appends lower it, and whoever sweeps the file may raise it.
+	NextExpiry int64
 }
 
 func (l *Log) newFile(ordinal uint32, m mark) *File {
-	f := &File{Ordinal: ordinal, salt: saltOf(l.identity, ordinal), size: m.synced}
+	f := &File{Ordinal: ordinal, salt: saltOf(l.identity, ordinal), size: m.synced, NextExpiry: m.firstExpiry}
 	f.firstExpiry.Store(m.firstExpiry)
 	return f
 }
@@ -116,14 +120,14 @@ func (f *File) Usage() Usage {
 
 // MarkLive counts a record that the index now points at. Writer only.
 func (l *Log) MarkLive(at Location) {
-	f := l.byNumber[at.file()].Load()
+	f := l.FileOf(at)
 	f.liveBytes += int64(at.sizeHint())
 	f.liveRecords++
 }
 
 // MarkDead undoes MarkLive. Writer only.
 func (l *Log) MarkDead(at Location) {
-	f := l.byNumber[at.file()].Load()
+	f := l.FileOf(at)
 	f.liveBytes -= int64(at.sizeHint())
 	f.liveRecords--
 }
@@ -144,10 +148,11 @@ func (l *Log) Bytes() int64 { return l.sealedBytes + int64(l.active.size) }
 // Appended returns the bytes appended since Open. Writer only.
 func (l *Log) Appended() int64 { return l.appended }
 
+// FileOf returns the file of a record that the log has.
+func (l *Log) FileOf(at Location) *File { return l.byNumber[at.file()].Load() }
+
 // PositionOf returns the position of a record that the log has.
-func (l *Log) PositionOf(at Location) Position {
-	return positionAt(l.byNumber[at.file()].Load().Ordinal, at.offset())
-}
+func (l *Log) PositionOf(at Location) Position { return positionAt(l.FileOf(at).Ordinal, at.offset()) }
 
 // Before reports whether the log has a record's file, and the record comes before p.
 func (l *Log) Before(at Location, p Position) bool {
@@ -162,7 +167,7 @@ func (l *Log) path(name string) string { return filepath.Join(l.config.Dir, name
 func (l *Log) Close() error {
 	var err error
 	if !l.config.ReadOnly {
-		err = l.syncWithMark()
+		err = l.SyncWithMark()
 		if err == nil {
 			err = l.active.out.Truncate(int64(l.active.size))
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"path/filepath"
 	"slices"
 
 	"github.com/candystore/candystore/internal/engine/errs"
@@ -25,6 +26,11 @@ func newLog(config Config) *Log {
 func Create(config Config) (*Log, error) {
 	l := newLog(config)
 	_, _ = rand.Read(l.identity[:]) // It never fails.
+	// Whoever made the folder may not have synced its name. A parent that we may not
+	// read is not one that we have just written to.
+	if err := config.FS.SyncDir(filepath.Dir(config.Dir)); err != nil && !errors.Is(err, fs.ErrPermission) {
+		return nil, err
+	}
 	f, err := l.draft(1)
 	if err != nil {
 		return nil, err
@@ -103,6 +109,9 @@ func (l *Log) open() error {
 		}
 	}
 	l.activate(active, l.active.out, last.mark)
+	if !l.config.ReadOnly {
+		l.restoreReserve()
+	}
 	return nil
 }
 

@@ -58,6 +58,26 @@ func (r *Reader) HasKey(l *Log, at Location, namespace uint32, key []byte) (bool
 	return false, r.Read(l, at)
 }
 
+// Head is a record without its value. No checksum vouches for it.
+type Head struct {
+	Key       []byte // valid until the Reader's next call
+	ValueSize int
+	Expires   int64
+}
+
+// Head reads the start of a record.
+func (r *Reader) Head(l *Log, at Location) (Head, error) {
+	file, b, err := r.fetch(l, at, min(at.sizeHint(), maxFrameSize+maxKeySize))
+	if err != nil {
+		return Head{}, err
+	}
+	f := parseFrame(b)
+	if f.end == 0 || f.value > len(b) || f.end > at.sizeHint() {
+		return Head{}, badRecord(positionAt(file.Ordinal, at.offset()))
+	}
+	return Head{b[f.key:f.value], f.end - f.value, f.expires(b)}, nil
+}
+
 // fetch returns n bytes from a location, or as many as the file has.
 func (r *Reader) fetch(l *Log, at Location, n int) (*File, []byte, error) {
 	f := l.byNumber[at.file()].Load()
@@ -99,29 +119,28 @@ func (r *Reader) returnBuffer() {
 	r.buffer = nil
 }
 
-// AppendValue is the short way to read a record that is mapped, intact, of that
-// key and without an expiry. For any other, or on a fault, ok is false.
-func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte) (_ []byte, ok bool) {
+// AppendValue is the short way to read a record that is mapped, intact and of
+// that key. For any other, or on a fault, ok is false.
+func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte) (_ []byte, expires int64, ok bool) {
 	file := l.byNumber[at.file()].Load()
 	if file == nil {
-		return nil, false
+		return nil, 0, false
 	}
 	v, offset, n := file.view.Load(), at.offset(), at.sizeHint()
 	if v == nil || offset < v.from || offset+n > len(v.data) {
-		return nil, false
+		return nil, 0, false
 	}
 	b := v.data[offset : offset+n]
 	simd.Prefetch(unsafe.Pointer(&b[min(n, 65)-1])) // The record's second cache line.
 	var fault error
 	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
 	f := parseFrame(b)
-	if f.intact(b, file.seed(offset)) && b[checksumSize]&flagExpires == 0 &&
-		f.namespace == namespace && string(b[f.key:f.value]) == string(key) {
+	if f.intact(b, file.seed(offset)) && f.namespace == namespace && string(b[f.key:f.value]) == string(key) {
 		dst = append(dst, b[f.value:f.end]...)
-		ok = true
+		expires, ok = f.expires(b), true
 	}
 	runtime.KeepAlive(v)
-	return dst, ok
+	return dst, expires, ok
 }
 
 // Prefetch starts loading a mapped record into the processor's cache.

@@ -135,6 +135,13 @@ func (f frame) intact(b []byte, seed uint32) bool {
 	return f.end != 0 && f.end <= len(b) && binary.LittleEndian.Uint32(b) == simd.Checksum(seed, b[checksumSize:f.end])
 }
 
+func (f frame) expires(b []byte) int64 {
+	if b[checksumSize]&flagExpires == 0 {
+		return 0
+	}
+	return int64(binary.LittleEndian.Uint64(b[f.key-expiresSize:]))
+}
+
 // decode fills r with views of b, and reports whether b starts with an intact
 // record of that frame.
 func (r *Record) decode(b []byte, f frame, seed uint32) bool {
@@ -142,10 +149,7 @@ func (r *Record) decode(b []byte, f frame, seed uint32) bool {
 		return false
 	}
 	flags := b[checksumSize]
-	r.Kind, r.More, r.Namespace, r.Expires = Kind(flags&kindMask), flags&flagMore != 0, f.namespace, 0
-	if flags&flagExpires != 0 {
-		r.Expires = int64(binary.LittleEndian.Uint64(b[f.key-expiresSize:]))
-	}
+	r.Kind, r.More, r.Namespace, r.Expires = Kind(flags&kindMask), flags&flagMore != 0, f.namespace, f.expires(b)
 	r.Key, r.Value = b[f.key:f.value], b[f.value:f.end]
 	return true
 }

@@ -147,13 +147,16 @@ func (l *Log) Retire(f *File) error {
 		return slices.DeleteFunc(slices.Clone(files), func(other *File) bool { return other == f })
 	}
 	// Making room may rotate, and the manifest must then list this file too.
+	if err := l.Failure(); err != nil {
+		return err
+	}
 	longest := manifestOf(without(l.files))
 	if err := l.prepare(longest.Size(), 0); err != nil {
 		return err
 	}
 	files := without(l.files)
 	manifest := []Record{manifestOf(files[:len(files)-1])}
-	if err := l.append(manifest, 0); err != nil {
+	if err := l.appendPrepared(manifest, manifest[0].Size()); err != nil {
 		return err
 	}
 	l.manifest.Store(uint32(manifest[0].At.offset()))
@@ -165,14 +168,14 @@ func (l *Log) Retire(f *File) error {
 	return nil
 }
 
-// Remove deletes a retired file. If it fails, the next Open deletes the file
-// or finds it still listed.
+// Remove deletes a retired file. If it fails it may be called again, and
+// otherwise the next Open deletes the file or finds it still listed.
 func (l *Log) Remove(f *File) error {
 	// Before the file goes, the copies of its records must be durable, and so
 	// must a mark that names the manifest without it.
-	if err := l.syncWithMark(); err != nil {
+	if err := l.SyncWithMark(); err != nil {
 		return err
 	}
 	// The folder needs no sync: a file that comes back is in no manifest.
-	return l.config.FS.Remove(l.path(fileName(f.Ordinal)))
+	return vfs.RemoveIfExists(l.config.FS, l.path(fileName(f.Ordinal)))
 }

@@ -1,6 +1,7 @@
 package datalog
 
 import (
+	"errors"
 	"fmt"
 	"iter"
 
@@ -113,7 +114,7 @@ func (l *Log) fileAt(p Position) *File {
 func (l *Log) Continues(p Position, fingerprint uint32) bool {
 	f := l.fileAt(p)
 	if f == nil {
-		return p <= l.Tail() // Compaction has retired the file since.
+		return p <= l.Tail() // Compaction has retired the file since, so there is no telling.
 	}
 	if p < f.Start() || p > f.End() {
 		return false
@@ -124,7 +125,7 @@ func (l *Log) Continues(p Position, fingerprint uint32) bool {
 	// Other intact records there mean another history. Damage does not, and
 	// then the index is the only way left to the records around it.
 	for _, err := range l.Scan(f, f.Start(), f.End()) {
-		if err != nil {
+		if errors.Is(err, errs.ErrCorrupt) {
 			return true
 		}
 	}

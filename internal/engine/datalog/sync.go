@@ -84,8 +84,8 @@ func (l *Log) Sync() error {
 	return l.syncAndMark()
 }
 
-// syncWithMark is Sync, and makes the mark itself durable.
-func (l *Log) syncWithMark() error {
+// SyncWithMark is Sync, and makes the mark itself durable.
+func (l *Log) SyncWithMark() error {
 	l.syncer.takeTurn()
 	defer l.syncer.endTurn()
 	if err := l.syncAndMark(); err != nil {

@@ -29,9 +29,15 @@ func (l *Log) findTail(f *File, fileSize int64) error {
 
 // settle makes the log durable as Open found it, whatever the last process
 // left half done, and removes the leftover files.
+//
+// It writes again whatever may be unsynced. After a failed sync the kernel keeps
+// such pages readable, but no longer writes them out.
 func (l *Log) settle(active *File, m mark, leftovers []uint32) error {
 	fsys, out := l.config.FS, l.active.out
 	if err := l.rewrite(active, m.synced); err != nil {
+		return err
+	}
+	if _, err := out.WriteAt(m.encode(active.salt), markOffset); err != nil {
 		return err
 	}
 	// A torn tail can hold good records, which later appends must not revive.
@@ -41,9 +47,9 @@ func (l *Log) settle(active *File, m mark, leftovers []uint32) error {
 	if err := out.Sync(); err != nil {
 		return err
 	}
-	if n := len(l.files); n > 1 {
+	if n := len(l.files); n > 1 && active.size == headerSize+active.manifests {
 		// The seal must be durable before this file takes records.
-		if err := syncPath(fsys, l.path(fileName(l.files[n-2].Ordinal))); err != nil {
+		if err := l.reseal(l.files[n-2]); err != nil {
 			return err
 		}
 	}
@@ -59,8 +65,7 @@ func (l *Log) settle(active *File, m mark, leftovers []uint32) error {
 	return fsys.SyncDir(l.config.Dir)
 }
 
-// rewrite writes the file's unmarked records over themselves. After a failed
-// sync the kernel keeps such pages readable, but no longer writes them out.
+// rewrite writes the file's unmarked records over themselves.
 func (l *Log) rewrite(f *File, from int) error {
 	buffer := make([]byte, min(f.size-from, scanBytes))
 	for ; from < f.size; from += len(buffer) {
@@ -75,10 +80,17 @@ func (l *Log) rewrite(f *File, from int) error {
 	return nil
 }
 
-func syncPath(fsys vfs.FS, path string) error {
-	file, err := fsys.Open(path, vfs.Write)
+func (l *Log) reseal(f *File) error {
+	file, err := l.config.FS.Open(l.path(fileName(f.Ordinal)), vfs.Write)
 	if err != nil {
 		return err
 	}
-	return errors.Join(file.Sync(), file.Close())
+	m := make([]byte, markSize)
+	if _, err = file.ReadAt(m, markOffset); err == nil {
+		_, err = file.WriteAt(m, markOffset)
+	}
+	if err == nil {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
 }

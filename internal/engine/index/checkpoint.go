@@ -18,6 +18,7 @@ const (
 type Log interface {
 	Tail() datalog.Position
 	Sync() error
+	SyncWithMark() error
 	Before(datalog.Location, datalog.Position) bool
 	Fingerprint(datalog.Position) (uint32, error)
 	Continues(p datalog.Position, fingerprint uint32) bool
@@ -43,10 +44,16 @@ type Checkpoint struct {
 	fingerprint uint32
 	rows        rowID
 	fresh, aged []rowID
+	unpublished []writtenRow // since the last header
 
 	// These are guarded by the writer's lock.
 	families map[rowID]*family // by the row that they descend from
 	origins  map[rowID]rowID   // of each heir
+}
+
+type writtenRow struct {
+	id       rowID
+	checksum uint32
 }
 
 type family struct {
@@ -130,8 +137,9 @@ func (c *Checkpoint) save() error {
 			return err
 		}
 	}
-	// The header must not get ahead of the log, even if no row has changed.
-	if err := c.log.Sync(); err != nil {
+	// The header must not get ahead of the log, even if no row has changed. Nor of
+	// its mark, or damage before the position could pass for a torn tail.
+	if err := c.log.SyncWithMark(); err != nil {
 		return err
 	}
 
@@ -143,7 +151,13 @@ func (c *Checkpoint) save() error {
 			return err
 		}
 	}
-	if err := c.writeRows(c.aged); err != nil {
+	// The fresh rows are about to become the only holders of their slots on disk.
+	// Should this checkpoint fail, the next must not write them early.
+	aged := c.aged
+	if len(aged) > 0 {
+		c.fresh, c.aged = nil, slices.Concat(c.fresh, aged)
+	}
+	if err := c.writeRows(aged); err != nil {
 		return err
 	}
 	return c.publish(c.position, c.fingerprint)
@@ -165,9 +179,7 @@ func (c *Checkpoint) writeRows(ids []rowID) error {
 			return err
 		}
 		for i, id := range batch {
-			checksum, state := x.seal(images[i*RowSize:], id, headers[i]), x.state(id)
-			disk.digest += checksum - state.checksum
-			state.checksum = checksum
+			c.unpublished = append(c.unpublished, writtenRow{id, x.seal(images[i*RowSize:], id, headers[i])})
 		}
 		for start, end := 0, 1; start < len(batch); end++ {
 			if end == len(batch) || batch[end] != batch[end-1]+1 {
@@ -188,7 +200,7 @@ func (c *Checkpoint) copyRows(ids []rowID, images []byte, headers []rowHeader) (
 	x := c.index
 	for i, id := range ids {
 		image, state := images[i*RowSize:][:RowSize], x.state(id)
-		headers[i] = rowHeader{state.shape, state.free, x.disk.header.Sequence + 1, c.log.Tail()}
+		headers[i] = rowHeader{state.shape, state.free, x.disk.header.Sequence + 1, c.log.Tail(), state.checksum}
 		if family := c.families[id]; family != nil {
 			headers[i].shape, headers[i].free = family.shape, false
 			c.reunite(family, image)
@@ -218,7 +230,10 @@ func (c *Checkpoint) publish(position datalog.Position, fingerprint uint32) erro
 	h := header{
 		Magic: [len(magic)]byte([]byte(magic)), Version: formatVersion, Identity: c.index.config.Identity,
 		Sequence: disk.header.Sequence + 1, Position: position, Fingerprint: fingerprint,
-		Rows: c.rows, Digest: disk.digest,
+		Rows: c.rows, Digest: disk.header.Digest,
+	}
+	for _, row := range c.unpublished {
+		h.Digest += row.checksum - c.index.state(row.id).checksum
 	}
 	// The rows must be durable before the header that counts on them.
 	if err := disk.file.Sync(); err != nil {
@@ -231,7 +246,10 @@ func (c *Checkpoint) publish(position datalog.Position, fingerprint uint32) erro
 	if err := disk.file.Sync(); err != nil {
 		return err
 	}
-	disk.header = h
+	for _, row := range c.unpublished {
+		c.index.state(row.id).checksum = row.checksum
+	}
+	disk.header, c.unpublished = h, nil
 	return nil
 }
 

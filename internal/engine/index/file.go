@@ -68,12 +68,13 @@ func newestHeader(row0 []byte) (header, error) {
 
 // rowHeader starts a row on disk:
 //
-//	| checksum: 4 | namespace: 4 | prefix: 4 | level: 1 | shared: 1 | free: 1 | 0 | sequence: 8 | as of: 8 |
+//	| checksum: 4 | namespace: 4 | prefix: 4 | level: 1 | shared: 1 | free: 1 | 0 | sequence: 8 | as of: 8 | previous: 4 |
 type rowHeader struct {
 	shape
 	free     bool
 	sequence uint64           // of the header that was to follow it
 	asOf     datalog.Position // the row reflects nothing beyond this
+	previous uint32           // the checksum that the header before counts for it
 }
 
 // seal fills in the header of a row's image, and returns its checksum.
@@ -84,6 +85,7 @@ func (x *Index) seal(image []byte, id rowID, h rowHeader) uint32 {
 	image[12], image[13], image[14] = h.level, flag(h.shared), flag(h.free)
 	order.PutUint64(image[16:], h.sequence)
 	order.PutUint64(image[24:], uint64(h.asOf))
+	order.PutUint32(image[32:], h.previous)
 	checksum := x.rowChecksum(image, id)
 	order.PutUint32(image, checksum)
 	return checksum
@@ -107,6 +109,7 @@ func (x *Index) parseRow(image []byte, id rowID) (h rowHeader, checksum uint32, 
 		free:     image[14] != 0,
 		sequence: order.Uint64(image[16:]),
 		asOf:     datalog.Position(order.Uint64(image[24:])),
+		previous: order.Uint32(image[32:]),
 	}
 	checksum = order.Uint32(image)
 	return h, checksum, checksum == x.rowChecksum(image, id) && h.level <= 32 && uint64(h.prefix)%h.span() == 0
@@ -116,7 +119,6 @@ func (x *Index) parseRow(image []byte, id rowID) (h rowHeader, checksum uint32, 
 type diskState struct {
 	file   vfs.File // nil until the first checkpoint of a new index
 	header header   // the newest; zero if there is none
-	digest uint32
 }
 
 func (d *diskState) close() error {

@@ -38,6 +38,7 @@ type world struct {
 }
 
 func (w *world) Tail() datalog.Position                       { return datalog.Position(len(w.log)) }
+func (w *world) SyncWithMark() error                          { return nil }
 func (w *world) Sync() error                                  { return nil }
 func (w *world) Fingerprint(datalog.Position) (uint32, error) { return 0, nil }
 func (w *world) Continues(datalog.Position, uint32) bool      { return true }

@@ -79,7 +79,7 @@ func (x *Index) loadHeader(log Log) error {
 }
 
 func (x *Index) loadRows(tail datalog.Position) error {
-	h, interrupted := x.disk.header, false
+	h, digest := x.disk.header, uint32(0)
 	for first := rowID(0); first < h.Rows; first += chunkRows {
 		if err := x.provide(max(first, firstRow)); err != nil {
 			return err
@@ -98,13 +98,18 @@ func (x *Index) loadRows(tail datalog.Position) error {
 			case row.sequence > h.Sequence+1 || row.asOf > tail:
 				return invalid("row %d is newer than the header or the log", id)
 			}
-			interrupted = interrupted || row.sequence > h.Sequence
-			*x.state(id) = rowState{shape: row.shape, free: row.free, checksum: checksum}
-			x.disk.digest += checksum
+			state := x.state(id)
+			*state = rowState{shape: row.shape, free: row.free, checksum: checksum}
+			if row.sequence > h.Sequence {
+				// An interrupted checkpoint wrote it, perhaps only into the page cache.
+				state.checksum = row.previous
+				x.touch(id, state)
+			}
+			digest += state.checksum
 		}
 	}
 	x.rows = h.Rows
-	if !interrupted && x.disk.digest != h.Digest {
+	if digest != h.Digest {
 		return invalid("some row is older than the header says")
 	}
 	return nil

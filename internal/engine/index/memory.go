@@ -36,7 +36,7 @@ type segment struct {
 // rowState is what the writer knows of a row.
 type rowState struct {
 	shape
-	checksum uint32 // as last written
+	checksum uint32 // as the newest header counts it
 	slots    uint16 // in use
 	occupied uint16 // in use or vacated
 	stale    uint8  // slots freed since the filter was computed

@@ -87,6 +87,25 @@ func (x *Index) Prefetch(namespace uint32, h Hash) {
 	x.page(id).prefetch(t.home(h))
 }
 
+// Sample fills slots with some of a namespace's slots, starting at a hash, and
+// returns how many it found. Writer only.
+func (x *Index) Sample(namespace uint32, from Hash, slots []Slot) (n int) {
+	t := x.tableOf(namespace)
+	for visited := 0; visited < t.rows && (visited == 0 || !t.shared); visited++ {
+		link := t.linkOf(namespace, from)
+		for e := range x.page(link.row()).entriesFrom(t.owner, t.home(from)) {
+			if e.namespace == namespace {
+				slots[n] = Slot{e.hash, e.at}
+				if n++; n == len(slots) {
+					return n
+				}
+			}
+		}
+		from = link.after(from) % HashEnd
+	}
+	return n
+}
+
 // Slot is a hash and the location that it had at one time.
 type Slot struct {
 	Hash Hash
@@ -118,7 +137,7 @@ func (x *Index) Snapshot(namespace uint32, from Hash, slots []Slot) (_ []Slot, n
 
 	next = HashEnd
 	if !t.shared {
-		next = (from | (HashEnd>>link.level() - 1)) + 1
+		next = link.after(from)
 	}
 	slices.SortFunc(slots, func(a, b Slot) int { return cmp.Compare(a.Hash, b.Hash) })
 	return slots, next, true

@@ -111,9 +111,13 @@ func (p page) vacate(s slot) (emptied bool) {
 }
 
 // entries yields the slots in use.
-func (p page) entries(o owner) iter.Seq[entry] {
+func (p page) entries(o owner) iter.Seq[entry] { return p.entriesFrom(o, 0) }
+
+// entriesFrom starts at a group, and goes round.
+func (p page) entriesFrom(o owner, first uint) iter.Seq[entry] {
 	return func(yield func(entry) bool) {
-		for g := range o.groups() {
+		for i := range o.groups() {
+			g := (first + i) % o.groups()
 			for lanes := p.group(g).inUse(); lanes != 0; lanes &= lanes - 1 {
 				s := slot(g*simd.Lanes) + slot(bits.TrailingZeros32(lanes))
 				pointer := p.pointer(s).Load()

@@ -58,6 +58,9 @@ const levelBits = 6
 func (l link) row() rowID   { return rowID(l >> levelBits) }
 func (l link) level() uint8 { return uint8(l & (1<<levelBits - 1)) }
 
+// after returns the first hash beyond the link's row of an own table, which holds h.
+func (l link) after(h Hash) Hash { return (h | (HashEnd>>l.level() - 1)) + 1 }
+
 func newDirectory(level uint8) *directory {
 	return &directory{level: level, links: make([]atomic.Uint32, 1<<level)}
 }

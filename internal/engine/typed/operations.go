@@ -2,8 +2,6 @@ package typed
 
 import (
 	"context"
-	"fmt"
-	"io/fs"
 	"iter"
 
 	"github.com/candystore/candystore/internal/engine"
@@ -47,10 +45,26 @@ func (c *Call[K, V]) PrepareAll(ctx context.Context, keys []K) ([][]byte, error)
 	return encoded, c.space.Check(ctx)
 }
 
+// PrepareValues checks the context and encodes values, whose bytes last until End.
+func (c *Call[K, V]) PrepareValues(ctx context.Context, values []V) (encoded [][]byte, err error) {
+	encoded, c.Value = c.one[:0], c.Value[:0]
+	for i := 0; i < len(values) && len(c.Value) <= engine.MaxCommitSize; i++ {
+		start := len(c.Value)
+		if c.Value, err = c.space.Encode(c.Value, values[i]); err != nil {
+			return nil, err
+		}
+		encoded = append(encoded, c.Value[start:])
+	}
+	if err := engine.CheckCommitSize(len(c.Value)); err != nil {
+		return nil, c.space.Wrap(err)
+	}
+	return encoded, c.space.Check(ctx)
+}
+
 // modify lets decide say what becomes of the prepared key, given its decoded
 // value. A value that does not decode is never changed.
 func (c *Call[K, V]) modify(ctx context.Context, key K, decide func(old V, found bool) (next engine.Value, write bool, err error)) error {
-	return c.space.Modify(ctx, &c.Stored, c.Key, func(stored engine.Value) (engine.Value, bool, error) {
+	return engine.Modify(ctx, c.space.Scope, c.space.Keyed, &c.Stored, c.Key, func(stored engine.Value) (engine.Value, bool, error) {
 		var old V
 		err := c.space.Check(ctx)
 		if err == nil && stored.Present {
@@ -67,7 +81,7 @@ func (c *Call[K, V]) modify(ctx context.Context, key K, decide func(old V, found
 func (c *Call[K, V]) exchange(ctx context.Context, key K, next engine.Value) (old V, err error) {
 	err = c.modify(ctx, key, func(current V, found bool) (engine.Value, bool, error) {
 		if old = current; !found {
-			return next, false, c.space.NotFound()
+			return next, false, c.space.Scope.Space().NotFound()
 		}
 		return next, true, nil
 	})
@@ -79,6 +93,65 @@ func orZero[V any](v V, err error) (V, error) {
 		return *new(V), err
 	}
 	return v, nil
+}
+
+// Get returns a key's value.
+func (s *Space[K, V]) Get(ctx context.Context, key K) (value V, err error) {
+	c := s.Begin()
+	defer c.End()
+	if err := c.Prepare(ctx, key); err != nil {
+		return value, err
+	}
+	if c.Stored, _, err = s.Keyed.Load(c.Stored[:0], c.Key); err != nil {
+		return value, err
+	}
+	return c.DecodeValue(key, c.Stored)
+}
+
+// Has reports whether a key exists.
+func (s *Space[K, V]) Has(ctx context.Context, key K) (bool, error) {
+	c := s.Begin()
+	defer c.End()
+	if err := c.Prepare(ctx, key); err != nil {
+		return false, err
+	}
+	return s.Keyed.Has(c.Key)
+}
+
+// WithKey encodes a key for fn.
+func (s *Space[K, V]) WithKey(ctx context.Context, key K, fn func(key []byte) error) error {
+	c := s.Begin()
+	defer c.End()
+	if err := c.Prepare(ctx, key); err != nil {
+		return err
+	}
+	return fn(c.Key)
+}
+
+// WithBoth encodes a key and a value for fn.
+func (s *Space[K, V]) WithBoth(ctx context.Context, key K, value V, fn func(key, value []byte) error) error {
+	c := s.Begin()
+	defer c.End()
+	if err := c.PrepareBoth(ctx, key, value); err != nil {
+		return err
+	}
+	return fn(c.Key, c.Value)
+}
+
+// Do calls fn, unless the context has ended.
+func (s *Space[K, V]) Do(ctx context.Context, fn func() error) error {
+	if err := s.Check(ctx); err != nil {
+		return err
+	}
+	return fn()
+}
+
+// Ask is Do for a function with a result.
+func Ask[K, V, T any](ctx context.Context, s *Space[K, V], fn func() (T, error)) (T, error) {
+	if err := s.Check(ctx); err != nil {
+		return *new(T), err
+	}
+	return fn()
 }
 
 // Replace gives an existing key a value, and returns the old one.
@@ -121,7 +194,7 @@ func (s *Space[K, V]) GetOrSet(ctx context.Context, key K, value V) (actual V, l
 // Update gives a key the value that fn makes of its current one.
 func (s *Space[K, V]) Update(ctx context.Context, key K, fn func(V, bool) (V, error)) (next V, err error) {
 	if fn == nil {
-		return next, s.Wrap(fmt.Errorf("%w: the function is nil", fs.ErrInvalid))
+		return next, s.Invalid("the function is nil")
 	}
 	c := s.Begin()
 	defer c.End()

@@ -20,7 +20,8 @@ const maxPooled = 1 << 20
 
 // Space is a structure's key space and its codecs.
 type Space[K, V any] struct {
-	*engine.Space
+	Scope  engine.Scope
+	Keyed  engine.Keyed // the scope itself, unless the structure has a layout of its own
 	keys   codec.Codec[K]
 	values codec.Codec[V]
 	pool   *sync.Pool
@@ -32,24 +33,45 @@ func Open[K comparable, V any](db any, kind, name string, keys codec.Codec[K], v
 	if store == nil {
 		return nil, fmt.Errorf("candy: %s %q: %w: the DB is not open", kind, name, fs.ErrInvalid)
 	}
-	shape := engine.Shape{Kind: kind}
 	if keys == nil {
 		var err error
 		if keys, err = codec.Key[K](); err != nil {
 			return nil, store.Wrap(fmt.Errorf("%s %q: %w", kind, name, err))
 		}
 	}
+	shape := engine.Shape{Kind: kind, KeyFormat: formatOf(keys)}
+	if strings.HasPrefix(shape.KeyFormat, "key:") {
+		shape.KeyFields = strings.Join(fieldsOf(reflect.TypeFor[K](), ""), " ")
+	}
 	if values == nil {
 		values = codec.Msgpack[V]()
-	}
-	if shape.KeyFormat = formatOf(keys); strings.HasPrefix(shape.KeyFormat, "key:") {
-		shape.KeyFields = strings.Join(fieldsOf(reflect.TypeFor[K](), ""), " ")
 	}
 	space, err := store.OpenSpace(name, shape)
 	if err != nil {
 		return nil, err
 	}
-	return &Space[K, V]{space, keys, values, poolOf[K, V]()}, nil
+	return &Space[K, V]{space.Direct(), space.Direct(), keys, values, poolOf[K, V]()}, nil
+}
+
+// In returns the space within a *candy.Tx.
+func (s *Space[K, V]) In(tx any) *Space[K, V] {
+	within := *s
+	within.Scope = s.Scope.Space().In(bridge.TxOf(tx))
+	within.Keyed = within.Scope
+	return &within
+}
+
+// Wrap adds the names of the store and the structure to an error.
+func (s *Space[K, V]) Wrap(err error) error { return s.Scope.Space().Wrap(err) }
+
+// Invalid returns the error for a bad argument.
+func (s *Space[K, V]) Invalid(format string, args ...any) error {
+	return s.Wrap(fmt.Errorf("%w: %s", fs.ErrInvalid, fmt.Sprintf(format, args...)))
+}
+
+// BadOption returns the error for an option that must not be negative.
+func BadOption(kind, name, option string) error {
+	return fmt.Errorf("candy: %s %q: %w: option %s is negative", kind, name, fs.ErrInvalid, option)
 }
 
 // formatOf returns the name that a codec gives its encoding.
@@ -86,6 +108,7 @@ type Call[K, V any] struct {
 	Stored []byte // for what is read from the store
 
 	space *Space[K, V]
+	one   [1][]byte
 	key   K
 	value V
 }
@@ -113,7 +136,7 @@ func (s *Space[K, V]) Begin() *Call[K, V] {
 // End gives the call's memory back.
 func (c *Call[K, V]) End() {
 	pool := c.space.pool
-	if c.space = nil; cap(c.Key)+cap(c.Value)+cap(c.Stored) <= maxPooled {
+	if c.space, c.one[0] = nil, nil; cap(c.Key)+cap(c.Value)+cap(c.Stored) <= maxPooled {
 		pool.Put(c)
 	}
 }
@@ -128,16 +151,22 @@ func (c *Call[K, V]) EncodeKey(key K) error {
 	return nil
 }
 
-// EncodeValue sets c.Value, and holds it to the size limit.
-func (c *Call[K, V]) EncodeValue(value V) error {
-	encoded, err := c.space.values.Append(c.Value[:0], value)
-	if err != nil {
-		return c.space.Wrap(fmt.Errorf("encoding a value: %w", err))
+// EncodeValue sets c.Value.
+func (c *Call[K, V]) EncodeValue(value V) (err error) {
+	c.Value, err = c.space.Encode(c.Value[:0], value)
+	return err
+}
+
+// Encode appends a value to dst, and holds it to the size limit.
+func (s *Space[K, V]) Encode(dst []byte, value V) ([]byte, error) {
+	encoded, err := s.values.Append(dst, value)
+	switch {
+	case err != nil:
+		return dst, s.Wrap(fmt.Errorf("encoding a value: %w", err))
+	case len(encoded)-len(dst) > engine.MaxValueSize:
+		return dst, s.Wrap(engine.CheckSizes(nil, encoded[len(dst):]))
 	}
-	if c.Value = encoded; len(encoded) > engine.MaxValueSize {
-		return c.space.Wrap(engine.CheckSizes(nil, encoded))
-	}
-	return nil
+	return encoded, nil
 }
 
 // DecodeKey returns the key that is stored as data.

@@ -1,0 +1,183 @@
+package bytequeue
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/chain"
+)
+
+// One operation settles this much at most, so that its commit stays small.
+const (
+	settleItems = 64
+	settleBytes = 4 << 20
+)
+
+// need is how much an operation needs to be settled.
+type need int
+
+const (
+	nothing    need = iota
+	leases          // the front is right once no lease has run out
+	everything      // counts and the back need the delayed items too
+)
+
+var errUnsettled = errors.New("the queue has more to settle")
+
+// settle makes ready some of what has come due. If that leaves more than the
+// operation can bear, it gives errUnsettled.
+func (s *state) settle(n need) error {
+	settled, err := s.settleLeases()
+	if err == nil && !settled && n >= leases {
+		return errUnsettled
+	}
+	if err == nil {
+		settled, err = s.settleDelays()
+	}
+	if err == nil && !settled && n == everything {
+		return errUnsettled
+	}
+	return err
+}
+
+// leaseClock returns the time up to which leases have run out. Those of an
+// earlier Open all have.
+func (s *state) leaseClock() int64 {
+	if s.session != s.Session() {
+		return math.MaxInt64
+	}
+	return int64(s.Uptime())
+}
+
+// settleLeases returns items to the front. It takes the latest first, so they
+// end up in the order in which they were delivered.
+func (s *state) settleLeases() (settled bool, err error) {
+	if s.leased.Len == 0 {
+		return true, nil
+	}
+	now := s.leaseClock()
+	if s.leased.Earliest > now {
+		return true, nil
+	}
+	var ids []int64
+	for entry, err := range s.leased.Backward(s.Editor, now) {
+		if err != nil {
+			return false, err
+		}
+		if ids = append(ids, entry.ID); len(ids) == settleItems {
+			break
+		}
+	}
+	copied := 0
+	for i := 0; i < len(ids) && copied < settleBytes; i++ {
+		it, err := s.expect(ids[i])
+		n := 0
+		switch {
+		case err != nil:
+		case it.flags&lastTried != 0:
+			n, err = s.bury(&it)
+		default:
+			err = s.requeue(&it, chain.Front)
+		}
+		if copied += n; err != nil {
+			return false, err
+		}
+	}
+	return s.leased.Len == 0 || s.leased.Earliest > now, nil
+}
+
+func (s *state) settleDelays() (settled bool, err error) {
+	if s.delayed.Len == 0 {
+		return true, nil
+	}
+	now := time.Now().UnixNano()
+	for i := 0; s.delayed.Len > 0 && s.delayed.Earliest <= now; i++ {
+		if i == settleItems {
+			return false, nil
+		}
+		entry, err := s.delayed.First(s.Editor)
+		if err != nil {
+			return false, err
+		}
+		it, err := s.expect(entry.ID)
+		if err == nil {
+			err = s.requeue(&it, chain.Back)
+		}
+		if err != nil {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func (s *state) requeue(it *item, end chain.End) error {
+	if err := s.detach(it); err != nil {
+		return err
+	}
+	return s.enqueue(it, end)
+}
+
+// untilDue returns how long it is until something comes due, or zero for never.
+func (s *state) untilDue() time.Duration {
+	wait := int64(math.MaxInt64)
+	if s.leased.Len > 0 {
+		wait = s.leased.Earliest - min(s.leased.Earliest, s.leaseClock())
+	}
+	if s.delayed.Len > 0 {
+		wait = min(wait, s.delayed.Earliest-time.Now().UnixNano())
+	}
+	if wait == math.MaxInt64 {
+		return 0
+	}
+	return time.Duration(max(wait, 1))
+}
+
+func (q Queue) editor(e engine.Editor) engine.Editor {
+	if q.isDead {
+		return e.Annex()
+	}
+	return e
+}
+
+// operation makes an engine operation of fn.
+func operation[T any](q Queue, n need, fn func(*state) (T, error)) engine.Operation[T] {
+	return func(e engine.Editor) (result T, err error) {
+		var s state
+		if err = s.load(q.editor(e), q.isDead); err == nil {
+			err = s.settle(n)
+		}
+		if err == nil {
+			result, err = fn(&s)
+			s.save()
+		}
+		return result, err
+	}
+}
+
+// settling runs try, and between its runs settles in commits of their own.
+func settling[T any](q Queue, try func() (T, error)) (T, error) {
+	for {
+		result, err := try()
+		if err == nil || !errors.Is(err, errUnsettled) {
+			return result, err
+		}
+		catchUp := operation(q, nothing, func(s *state) (bool, error) { return s.changed, nil })
+		for moved := true; moved; {
+			if moved, err = engine.Read(q.scope.Space().Direct(), catchUp); err != nil {
+				return result, err
+			}
+		}
+	}
+}
+
+func read[T any](q Queue, n need, fn func(*state) (T, error)) (T, error) {
+	op := operation(q, n, fn)
+	return settling(q, func() (T, error) { return engine.Read(q.scope, op) })
+}
+
+func write[T any](q Queue, n need, size int, fn func(*state) (T, error)) (T, error) {
+	op := operation(q, n, fn)
+	return settling(q, func() (T, error) { return engine.Write(q.scope, size, op) })
+}

@@ -1,0 +1,124 @@
+// Package chain keeps a structure's elements in order, on top of a store whose
+// keys have none.
+//
+// Each element has a position. Positions rise from front to back and are never
+// used twice. The chain is a doubly linked list of them, but most links are not
+// stored: a position's neighbours are the numbers next to it unless a record says
+// otherwise. So adding and removing at the ends writes no link, and removing from
+// the middle leaves no hole to skip.
+package chain
+
+import "github.com/candystore/candystore/internal/engine"
+
+// Tag marks the records of links.
+const Tag = 'l'
+
+// Chain is the part that its owner stores.
+type Chain struct{ Len, Front, Back int64 }
+
+// End is one end of a chain.
+type End int
+
+// The two ends.
+const (
+	Front End = iota
+	Back
+)
+
+// Opposite returns the other end.
+func (end End) Opposite() End { return 1 - end }
+
+// step is the change in position toward the end.
+func (end End) step() int64 { return 2*int64(end) - 1 }
+
+// At returns the position at an end of a chain that is not empty.
+func (c *Chain) At(end End) int64 { return *c.field(end) }
+
+func (c *Chain) field(end End) *int64 {
+	if end == Front {
+		return &c.Front
+	}
+	return &c.Back
+}
+
+// links is how many numbers lie between a position and its neighbour toward each
+// end. A link that points out of the chain means nothing.
+type links [2]int64
+
+func load(e engine.Editor, position int64) (l links, stored bool, err error) {
+	stored, err = e.GetInts(engine.Name{Tag: Tag, Number: position}, &l[Front], &l[Back])
+	return l, stored, err
+}
+
+func (l links) neighbour(position int64, toward End) int64 {
+	return position + toward.step()*(l[toward]+1)
+}
+
+// link makes another position the neighbour toward an end.
+func link(e engine.Editor, position int64, toward End, other int64) error {
+	l, _, err := load(e, position)
+	gap := (other-position)*toward.step() - 1
+	if err == nil && l[toward] != gap {
+		l[toward] = gap
+		e.PutInts(engine.Name{Tag: Tag, Number: position}, &l[Front], &l[Back])
+	}
+	return err
+}
+
+func join(e engine.Editor, position int64, toward End, other int64) error {
+	if err := link(e, position, toward, other); err != nil {
+		return err
+	}
+	return link(e, other, toward.Opposite(), position)
+}
+
+// Push adds a position, which must lie beyond all that the end has ever had.
+func (c *Chain) Push(e engine.Editor, end End, position int64) error {
+	outermost := c.At(end)
+	*c.field(end) = position
+	if c.Len++; c.Len == 1 {
+		*c.field(end.Opposite()) = position
+		return nil
+	}
+	if position == outermost+end.step() {
+		return nil // No position between them was ever used, so no record says otherwise.
+	}
+	return join(e, outermost, end, position)
+}
+
+// Remove takes out a position that the chain has.
+func (c *Chain) Remove(e engine.Editor, position int64) error {
+	l, stored, err := load(e, position)
+	if err != nil {
+		return err
+	}
+	if stored {
+		e.Remove(engine.Name{Tag: Tag, Number: position})
+	}
+	before, after := l.neighbour(position, Front), l.neighbour(position, Back)
+	switch c.Len--; {
+	case c.Len == 0:
+		c.Front, c.Back = 0, 0
+	case position == c.Front:
+		c.Front = after
+	case position == c.Back:
+		c.Back = before
+	default:
+		return join(e, before, Back, after)
+	}
+	return nil
+}
+
+// Next returns the neighbour toward an end of a position that the chain has, or
+// zero at that end.
+func (c *Chain) Next(e engine.Editor, position int64, toward End) (int64, error) {
+	if position == c.At(toward) {
+		return 0, nil
+	}
+	l, _, err := load(e, position)
+	next := l.neighbour(position, toward)
+	if err == nil && (l[toward] < 0 || (next-c.At(toward))*toward.step() > 0) {
+		err = engine.Name{Tag: Tag, Number: position}.Broken()
+	}
+	return next, err
+}

@@ -1,0 +1,73 @@
+package chain
+
+import (
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine"
+)
+
+// trailLength is how many visited positions a cursor can fall back on.
+const trailLength = 32
+
+// Cursor walks a chain that may change between its steps. It visits, in order,
+// each position that is there from its first step until it is reached.
+type Cursor struct {
+	Toward End
+
+	started bool
+	limit   int64   // the far end at the first step
+	last    int64   // the position of the latest step
+	ahead   int64   // its neighbour then
+	trail   []int64 // visited positions that may still be there
+}
+
+// Step returns the next position, or zero at the end. Has reports whether the
+// chain has a position.
+func (k *Cursor) Step(e engine.Editor, c *Chain, has func(int64) (bool, error)) (int64, error) {
+	if c.Len == 0 {
+		return 0, nil
+	}
+	position := c.At(k.Toward.Opposite())
+	var err error
+	if !k.started {
+		k.started, k.limit = true, c.At(k.Toward)
+	} else {
+		position, err = k.resume(e, c, has)
+	}
+	if err != nil || position == 0 || k.beyond(position, k.limit) {
+		return 0, err
+	}
+	if len(k.trail) == 2*trailLength {
+		k.trail = slices.Delete(k.trail, 0, trailLength)
+	}
+	k.last, k.trail = position, append(k.trail, position)
+	k.ahead, err = c.Next(e, position, k.Toward)
+	return position, err
+}
+
+func (k *Cursor) beyond(position, other int64) bool { return (position-other)*k.Toward.step() > 0 }
+
+// resume returns the first position beyond the last one visited. Nothing is ever
+// added in the middle, so that is the neighbour unless it has gone.
+func (k *Cursor) resume(e engine.Editor, c *Chain, has func(int64) (bool, error)) (position int64, err error) {
+	for position = k.ahead; ; {
+		if position != 0 {
+			if found, err := has(position); err != nil {
+				return 0, err
+			} else if found {
+				break
+			}
+		}
+		if n := len(k.trail); n > 0 {
+			position, k.trail = k.trail[n-1], k.trail[:n-1]
+		} else {
+			position = c.At(k.Toward.Opposite())
+			break
+		}
+	}
+	for err == nil && position != 0 && !k.beyond(position, k.last) {
+		k.trail = append(k.trail[:0], position)
+		position, err = c.Next(e, position, k.Toward)
+	}
+	return position, err
+}

@@ -1,0 +1,234 @@
+// Package schedule keeps a queue's items in the order of their times, as a B+ tree
+// whose pages are records. Any number of items takes no memory, and a change
+// mostly writes one small page.
+//
+// Pages split when they are full and go when they are empty. They never merge:
+// entries leave in the order of time, so a thin page is soon an empty one.
+package schedule
+
+import (
+	"cmp"
+	"encoding/binary"
+	"iter"
+	"math"
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine"
+)
+
+const maxCells = 24
+
+// Entry is an item and its time.
+type Entry struct{ Time, ID int64 }
+
+func (a Entry) compare(b Entry) int {
+	return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(a.ID, b.ID))
+}
+
+// Tree is the part that its owner stores, apart from the tag.
+type Tree struct {
+	Tag byte // marks its pages
+
+	Len      int64
+	Earliest int64 // the time of the first entry
+	Root     int64
+	Height   int64 // the levels above the leaves
+	Pages    int64 // the highest number that a page has had
+}
+
+// cell is an entry of a leaf. Above the leaves it is a child page, and an entry
+// that is above all in the children before it, and no higher than any in its own.
+// The first cell's entry bounds nothing.
+type cell struct {
+	Entry
+	child int64
+}
+
+func (t *Tree) name(page int64) engine.Name { return engine.Name{Tag: t.Tag, Number: page} }
+
+// load reads a page: three signed varints for each cell, each as the difference
+// from that of the cell before.
+func (t *Tree) load(e engine.Editor, page int64, room *[maxCells + 1]cell) ([]cell, error) {
+	var key engine.KeyRoom
+	v, err := e.Get(t.name(page).Key(&key))
+	if err != nil {
+		return nil, err
+	}
+	cells, c := room[:0], cell{}
+	for b := v.Bytes; len(b) > 0 && len(cells) < maxCells; cells = append(cells, c) {
+		for _, field := range [...]*int64{&c.Time, &c.ID, &c.child} {
+			difference, width := binary.Varint(b)
+			if width <= 0 {
+				return nil, t.name(page).Broken()
+			}
+			*field, b = *field+difference, b[width:]
+		}
+	}
+	if len(cells) == 0 {
+		return nil, t.name(page).Broken()
+	}
+	return cells, nil
+}
+
+// save writes a page, or removes it if it is empty.
+func (t *Tree) save(e engine.Editor, page int64, cells []cell) {
+	if len(cells) == 0 {
+		e.Remove(t.name(page))
+		return
+	}
+	b, previous := e.Scratch(), cell{}
+	for _, c := range cells {
+		b = binary.AppendVarint(b, c.Time-previous.Time)
+		b = binary.AppendVarint(b, c.ID-previous.ID)
+		b = binary.AppendVarint(b, c.child-previous.child)
+		previous = c
+	}
+	var key engine.KeyRoom
+	e.Put(t.name(page).Key(&key), engine.Some(b))
+}
+
+func (t *Tree) create(e engine.Editor, cells ...cell) int64 {
+	t.Pages++
+	t.save(e, t.Pages, cells)
+	return t.Pages
+}
+
+// upTo returns how many cells are no higher than an entry.
+func upTo(cells []cell, entry Entry) int {
+	n, found := slices.BinarySearchFunc(cells, entry, func(c cell, entry Entry) int { return c.compare(entry) })
+	if found {
+		n++
+	}
+	return n
+}
+
+// childFor returns the cell under which an entry belongs.
+func childFor(cells []cell, entry Entry) int { return upTo(cells[1:], entry) }
+
+// Add adds an entry that the tree does not have.
+func (t *Tree) Add(e engine.Editor, entry Entry) error {
+	if t.Len++; t.Len == 1 {
+		t.Earliest, t.Root = entry.Time, t.create(e, cell{Entry: entry})
+		return nil
+	}
+	t.Earliest = min(t.Earliest, entry.Time)
+	high, err := t.add(e, t.Root, t.Height, entry)
+	if high.child != 0 {
+		t.Root, t.Height = t.create(e, cell{child: t.Root}, high), t.Height+1
+	}
+	return err
+}
+
+// add returns the cell of a new page, if this one had to split.
+func (t *Tree) add(e engine.Editor, page, height int64, entry Entry) (high cell, err error) {
+	var room [maxCells + 1]cell
+	cells, err := t.load(e, page, &room)
+	if err != nil {
+		return cell{}, err
+	}
+	added, at := cell{Entry: entry}, 0
+	if height == 0 {
+		at = upTo(cells, entry)
+	} else {
+		at = childFor(cells, entry) + 1
+		if added, err = t.add(e, cells[at-1].child, height-1, entry); added.child == 0 {
+			return cell{}, err
+		}
+	}
+	if cells = slices.Insert(cells, at, added); len(cells) > maxCells {
+		half := len(cells) / 2
+		cells, high = cells[:half], cell{cells[half].Entry, t.create(e, cells[half:]...)}
+	}
+	t.save(e, page, cells)
+	return high, nil
+}
+
+// Remove removes an entry that the tree has.
+func (t *Tree) Remove(e engine.Editor, entry Entry) error {
+	if _, err := t.remove(e, t.Root, t.Height, entry); err != nil {
+		return err
+	}
+	if t.Len--; t.Len == 0 {
+		*t = Tree{Tag: t.Tag}
+		return nil
+	}
+	if entry.Time > t.Earliest {
+		return nil
+	}
+	first, err := t.First(e)
+	t.Earliest = first.Time
+	return err
+}
+
+// remove reports whether the page has gone.
+func (t *Tree) remove(e engine.Editor, page, height int64, entry Entry) (gone bool, err error) {
+	var room [maxCells + 1]cell
+	cells, err := t.load(e, page, &room)
+	if err != nil {
+		return false, err
+	}
+	var at int
+	if height == 0 {
+		if at = upTo(cells, entry) - 1; at < 0 || cells[at].Entry != entry {
+			return false, t.name(page).Broken()
+		}
+	} else {
+		at = childFor(cells, entry)
+		if gone, err := t.remove(e, cells[at].child, height-1, entry); !gone {
+			return false, err
+		}
+	}
+	if cells = slices.Delete(cells, at, at+1); page == t.Root && height > 0 && len(cells) == 1 {
+		t.Root, t.Height, cells = cells[0].child, height-1, nil
+	}
+	t.save(e, page, cells)
+	return len(cells) == 0, nil
+}
+
+// First returns the earliest entry of a tree that is not empty.
+func (t *Tree) First(e engine.Editor) (Entry, error) {
+	var room [maxCells + 1]cell
+	for page, height := t.Root, t.Height; ; height-- {
+		cells, err := t.load(e, page, &room)
+		if err != nil {
+			return Entry{}, err
+		}
+		if height <= 0 {
+			return cells[0].Entry, nil
+		}
+		page = cells[0].child
+	}
+}
+
+// Backward yields the entries up to a time, latest first. The tree must not
+// change meanwhile. An error ends it.
+func (t *Tree) Backward(e engine.Editor, time int64) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		if t.Len > 0 {
+			t.backward(e, t.Root, t.Height, Entry{time, math.MaxInt64}, yield)
+		}
+	}
+}
+
+func (t *Tree) backward(e engine.Editor, page, height int64, limit Entry, yield func(Entry, error) bool) bool {
+	var room [maxCells + 1]cell
+	cells, err := t.load(e, page, &room)
+	if err != nil {
+		yield(Entry{}, err)
+		return false
+	}
+	if height <= 0 {
+		for _, c := range slices.Backward(cells[:upTo(cells, limit)]) {
+			if !yield(c.Entry, nil) {
+				return false
+			}
+		}
+		return true
+	}
+	for _, c := range slices.Backward(cells[:childFor(cells, limit)+1]) {
+		if !t.backward(e, c.child, height-1, limit, yield) {
+			return false
+		}
+	}
+	return true
+}

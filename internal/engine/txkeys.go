@@ -1,0 +1,211 @@
+package engine
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/index"
+)
+
+// get returns a key's value as the transaction sees it. The bytes stay its own.
+func (tx *Tx) get(sp *Space, key []byte) (Value, error) {
+	p, err := tx.join(sp)
+	if err == nil {
+		err = CheckSizes(key, nil)
+	}
+	if err != nil {
+		return Value{}, err
+	}
+	t := tx.store.target(p.namespace, key)
+	v, ok := tx.writes.lookup(t)
+	if !ok {
+		v, ok = tx.reads.lookup(t)
+	}
+	if !ok {
+		if v, err = tx.store.get(nil, t, wholeRecord); err != nil {
+			return Value{}, err
+		}
+		tx.reads.put(t, v)
+	}
+	tx.store.counters.countLookup(v.Present)
+	return v, nil
+}
+
+// exists is get for a part that is scanned, and so need not note the read.
+func (tx *Tx) exists(t *target) (bool, error) {
+	if v, ok := tx.writes.lookup(t); ok {
+		return v.Present, nil
+	}
+	at, err := tx.store.locate(t)
+	return at != 0, err
+}
+
+func count(present bool) int {
+	if present {
+		return 1
+	}
+	return 0
+}
+
+func (tx *Tx) set(sp *Space, key []byte, v Value) error {
+	if err := CheckSizes(key, v.Bytes); err != nil {
+		return err
+	}
+	p, err := tx.joinToWrite(sp)
+	if err != nil {
+		return err
+	}
+	t := tx.store.target(p.namespace, key)
+	if err := tx.admit(tx.growth(t, v)); err != nil {
+		return err
+	}
+	if p.counted {
+		existed, err := tx.exists(t)
+		if err != nil {
+			return err
+		}
+		p.length += count(v.Present) - count(existed)
+	}
+	v.Bytes = tx.writes.arena.keep(v.Bytes)
+	tx.writes.put(t, v)
+	tx.hasWrites = true
+	return nil
+}
+
+// growth returns how many bytes a write would add to the transaction.
+func (tx *Tx) growth(t *target, v Value) int {
+	return tx.writes.sizeWith(tx.writes.find(t), t, v) - tx.writes.size
+}
+
+// setAll takes over all the puts of a batch, or none.
+func (tx *Tx) setAll(sp *Space, b *batch) error {
+	p, err := tx.joinToWrite(sp)
+	if err != nil {
+		return err
+	}
+	growth := 0
+	for i := range b.records {
+		growth += tx.growth(tx.store.target(p.namespace, b.records[i].Key), Some(b.records[i].Value))
+	}
+	if err := tx.admit(growth); err != nil {
+		return err
+	}
+	for i := range b.records {
+		tx.writes.put(tx.store.target(p.namespace, b.records[i].Key), Some(b.records[i].Value))
+	}
+	p.counted, tx.hasWrites = false, true
+	return nil
+}
+
+func (tx *Tx) clear(sp *Space) error {
+	p, err := tx.joinToWrite(sp)
+	if err == nil {
+		tx.writes.clear(p.namespace)
+		p.counted, tx.hasWrites = false, true
+	}
+	return err
+}
+
+func (tx *Tx) length(sp *Space) (int, error) {
+	p, err := tx.join(sp)
+	if err != nil {
+		return 0, err
+	}
+	if p.counted {
+		return p.length, nil
+	}
+	s, cleared := tx.store, tx.writes.clears(p.namespace)
+	n := 0
+	if !cleared {
+		tx.noteScan(p)
+		if n, err = sp.length(); err != nil {
+			return 0, err
+		}
+	}
+	for i := range tx.writes.records {
+		r := &tx.writes.records[i]
+		if r.Namespace != p.namespace || !isKeyed(r) {
+			continue
+		}
+		var at datalog.Location
+		if !cleared {
+			if at, err = s.locate(s.target(p.namespace, r.Key)); err != nil {
+				return 0, err
+			}
+		}
+		n += count(r.Kind == datalog.Put) - count(at != 0)
+	}
+	p.counted, p.length = true, n
+	return n, nil
+}
+
+// walk is Store.walk with the transaction's own writes merged in.
+func (tx *Tx) walk(sp *Space, from index.Hash, part recordPart, yield func(Entry, error) bool) {
+	p, err := tx.join(sp)
+	var pending *batch
+	if err == nil {
+		tx.noteScan(p)
+		pending, err = tx.pending(p)
+	}
+	if err != nil {
+		yield(Entry{}, err)
+		return
+	}
+	own := pending.putsFrom(p.namespace, from)
+
+	// emit yields what the key holds now: the loop's body may have written it.
+	emit := func(e Entry, stored bool) bool {
+		err := tx.usable()
+		if err == nil {
+			pending, err = tx.pending(p)
+		}
+		if err != nil {
+			yield(Entry{}, err)
+			return false
+		}
+		if v, ok := pending.lookup(&target{namespace: p.namespace, hash: e.hash, key: e.Key}); ok {
+			e.Value, e.Expires, stored = slices.Clone(v.Bytes), v.Expires, v.Present
+		}
+		return !stored || yield(e, nil)
+	}
+	next, going := 0, true
+	emitOwnUpTo := func(hash index.Hash) {
+		for ; going && next < len(own) && own[next].hash <= hash; next++ {
+			going = emit(own[next], false)
+		}
+	}
+	tx.store.walk(p.namespace, from, part, func(e Entry, err error) bool {
+		switch emitOwnUpTo(e.hash); {
+		case !going:
+		case err != nil:
+			going = yield(e, err) && e.hash != 0
+		case !endsWithKey(own[:next], e):
+			going = emit(e, true)
+		}
+		return going
+	})
+	emitOwnUpTo(index.HashEnd)
+}
+
+// putsFrom returns the keys that the batch sets in a namespace from a hash on,
+// in the order of their hashes.
+func (b *batch) putsFrom(namespace uint32, from index.Hash) (entries []Entry) {
+	for i := range b.records {
+		if r, hash := &b.records[i], b.steps[i].hash; r.Kind == datalog.Put && r.Namespace == namespace && hash >= from {
+			entries = append(entries, Entry{Key: r.Key, hash: hash})
+		}
+	}
+	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.hash, b.hash) })
+	return entries
+}
+
+// endsWithKey reports whether e's key is among the last entries, those of its hash.
+func endsWithKey(entries []Entry, e Entry) bool {
+	for i := len(entries) - 1; i >= 0 && entries[i].hash == e.hash; i-- {
+		if string(entries[i].Key) == string(e.Key) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,246 @@
+// Package queue is a persistent double-ended queue that is also a work queue.
+//
+// There are two ways to take an item. [Queue.Pop] delivers at most once: the item
+// is gone when the call returns. [Queue.Receive] delivers at least once: the item
+// comes back unless it is acknowledged in time. Acknowledge it in the transaction
+// that stores its result, and it takes effect exactly once.
+//
+// Items, delays, leases and attempts are all on disk, so a queue of any length
+// takes no memory of its own and opens at once.
+package queue
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"math"
+	"time"
+
+	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/codec"
+	"github.com/candystore/candystore/internal/engine/bytequeue"
+	"github.com/candystore/candystore/internal/engine/chain"
+	"github.com/candystore/candystore/internal/engine/typed"
+)
+
+var (
+	// ErrEmpty means that no item is ready, to a call that does not wait.
+	ErrEmpty = bytequeue.ErrEmpty
+	// ErrFull means that a push has no room under MaxLen, and cannot wait for it.
+	ErrFull = bytequeue.ErrFull
+	// ErrLeaseLost means that a message was delivered again, was already answered,
+	// or has left the queue.
+	ErrLeaseLost = bytequeue.ErrLeaseLost
+)
+
+// Options configures a handle on a queue. They are not stored. Nil means the defaults.
+type Options[T any] struct {
+	// Codec defaults to [codec.Msgpack].
+	Codec codec.Codec[T]
+	// Lease is how long a received message has until it comes back. The default is 30 seconds.
+	Lease time.Duration
+	// MaxAttempts is how many deliveries may fail before a message moves to Dead.
+	// The default is 25. If it is negative there is no limit.
+	MaxAttempts int
+	// MaxLen bounds the items that are ready or delayed. A push beyond it waits for
+	// room, or in a transaction gives [ErrFull]. By default there is no bound.
+	MaxLen int
+}
+
+// ID identifies an item, and is never reused within a queue. IDs rise, with gaps.
+type ID uint64
+
+// Message is an item of a queue.
+type Message[T any] struct {
+	ID    ID
+	Value T
+	// Attempt counts the item's deliveries by Receive, this one included. It
+	// survives restarts.
+	Attempt int
+}
+
+// Stats is how many items are in each state.
+type Stats struct{ Ready, Delayed, InFlight, Dead int }
+
+// Queue is a persistent queue of T. It is safe for concurrent use, and needs no
+// closing. Every call is one atomic commit.
+//
+// When a call that takes an item finds that it does not decode, it gives
+// [codec.ErrDecode] and moves the item to Dead, bytes intact.
+type Queue[T any] struct {
+	space   *typed.Space[ID, T]
+	bytes   bytequeue.Queue
+	options Options[T]
+}
+
+// Open returns the queue of that name, creating it if need be. It gives
+// [candy.ErrMismatch] if the name belongs to another kind of structure.
+func Open[T any](db *candy.DB, name string, opts *Options[T]) (*Queue[T], error) {
+	var options Options[T]
+	if opts != nil {
+		options = *opts
+	}
+	switch {
+	case options.Lease < 0:
+		return nil, typed.BadOption(bytequeue.Kind, name, "Lease")
+	case options.MaxLen < 0:
+		return nil, typed.BadOption(bytequeue.Kind, name, "MaxLen")
+	}
+	options.Lease = cmp.Or(options.Lease, 30*time.Second)
+	options.MaxAttempts = max(cmp.Or(options.MaxAttempts, 25), 0)
+
+	space, err := typed.Open[ID](db, bytequeue.Kind, name, nil, options.Codec)
+	if err != nil {
+		return nil, err
+	}
+	return &Queue[T]{space, bytequeue.New(space.Scope), options}, nil
+}
+
+// WithTx returns the queue within a transaction of the same DB. That handle is
+// not for concurrent use, and ends with the transaction. Calls that would wait
+// give [ErrEmpty] or [ErrFull] instead. Pushes and acknowledgements take their
+// places at commit, so they do not conflict with other traffic.
+func (q *Queue[T]) WithTx(tx *candy.Tx) *Queue[T] {
+	space := q.space.In(tx)
+	return &Queue[T]{space, q.bytes.In(space.Scope), q.options}
+}
+
+// Dead returns the queue of messages that ran out of attempts or did not decode.
+// They keep their IDs and attempts. It has no MaxAttempts and no MaxLen, and is
+// its own Dead: there, an item that does not decode moves to the other end.
+func (q *Queue[T]) Dead() *Queue[T] {
+	options := q.options
+	options.MaxLen = 0
+	return &Queue[T]{q.space, q.bytes.Dead(), options}
+}
+
+// Push adds an item at the back.
+func (q *Queue[T]) Push(ctx context.Context, v T) (ID, error) { return q.push(ctx, chain.Back, 0, v) }
+
+// PushFront adds an item at the front.
+func (q *Queue[T]) PushFront(ctx context.Context, v T) (ID, error) {
+	return q.push(ctx, chain.Front, 0, v)
+}
+
+// PushAt adds an item that joins the back at a time. If that has passed, it is Push.
+func (q *Queue[T]) PushAt(ctx context.Context, v T, at time.Time) (ID, error) {
+	// Sub saturates where UnixNano would overflow.
+	return q.push(ctx, chain.Back, min(int64(at.Sub(time.Unix(0, 0))), math.MaxInt64-1), v)
+}
+
+// PushAll adds items at the back, all or none. It gives [ErrFull] if there are
+// more of them than MaxLen.
+func (q *Queue[T]) PushAll(ctx context.Context, vs []T) error {
+	if len(vs) == 0 {
+		return q.space.Do(ctx, q.space.Scope.Writable)
+	}
+	_, err := q.push(ctx, chain.Back, 0, vs...)
+	return err
+}
+
+func (q *Queue[T]) push(ctx context.Context, end chain.End, at int64, vs ...T) (ID, error) {
+	c := q.space.Begin()
+	defer c.End()
+	payloads, err := c.PrepareValues(ctx, vs)
+	if err != nil {
+		return 0, err
+	}
+	id, err := q.bytes.Push(ctx, bytequeue.Push{Payloads: payloads, End: end, At: at, MaxLen: q.options.MaxLen})
+	if err != nil {
+		return 0, err
+	}
+	return ID(id), nil
+}
+
+// Pop removes and returns the item at the front, and waits for one if need be.
+// If ctx ends first, it takes nothing.
+func (q *Queue[T]) Pop(ctx context.Context) (T, error) { return q.pop(ctx, chain.Front, true) }
+
+// PopBack is Pop at the back.
+func (q *Queue[T]) PopBack(ctx context.Context) (T, error) { return q.pop(ctx, chain.Back, true) }
+
+// TryPop is Pop, but gives [ErrEmpty] instead of waiting.
+func (q *Queue[T]) TryPop(ctx context.Context) (T, error) { return q.pop(ctx, chain.Front, false) }
+
+// TryPopBack is PopBack, but gives [ErrEmpty] instead of waiting.
+func (q *Queue[T]) TryPopBack(ctx context.Context) (T, error) { return q.pop(ctx, chain.Back, false) }
+
+func (q *Queue[T]) pop(ctx context.Context, end chain.End, wait bool) (T, error) {
+	m, err := q.take(ctx, func(accept bytequeue.Accept) error { return q.bytes.Pop(ctx, end, wait, accept) })
+	return m.Value, err
+}
+
+// Remove removes and returns an item, whether it is ready, delayed or in flight,
+// or gives [candy.ErrNotFound]. For a dead one, use Dead.
+func (q *Queue[T]) Remove(ctx context.Context, id ID) (T, error) {
+	m, err := q.take(ctx, func(accept bytequeue.Accept) error { return q.bytes.Remove(int64(id), accept) })
+	return m.Value, err
+}
+
+// take runs a call that takes an item only if it decodes.
+func (q *Queue[T]) take(ctx context.Context, call func(bytequeue.Accept) error) (m Message[T], err error) {
+	if err := q.space.Check(ctx); err != nil {
+		return m, err
+	}
+	err = call(func(stored bytequeue.Message) (err error) {
+		c := q.space.Begin()
+		defer c.End()
+		m, err = q.decode(c, stored)
+		return err
+	})
+	if err != nil {
+		return Message[T]{}, err
+	}
+	return m, nil
+}
+
+func (q *Queue[T]) decode(c *typed.Call[ID, T], stored bytequeue.Message) (m Message[T], err error) {
+	m.ID, m.Attempt = ID(stored.ID), int(stored.Attempt)
+	if stored.Damage != nil {
+		return m, q.space.Wrap(stored.Damage)
+	}
+	m.Value, err = c.DecodeValue(m.ID, stored.Payload)
+	return m, err
+}
+
+// Peek returns the item at the front without taking it, or [ErrEmpty].
+func (q *Queue[T]) Peek(ctx context.Context) (Message[T], error) { return q.peek(ctx, chain.Front) }
+
+// PeekBack is Peek at the back.
+func (q *Queue[T]) PeekBack(ctx context.Context) (Message[T], error) { return q.peek(ctx, chain.Back) }
+
+func (q *Queue[T]) peek(ctx context.Context, end chain.End) (Message[T], error) {
+	stored, err := typed.Ask(ctx, q.space, func() (bytequeue.Message, error) { return q.bytes.Peek(end) })
+	if err != nil {
+		return Message[T]{}, err
+	}
+	c := q.space.Begin()
+	defer c.End()
+	return q.decode(c, stored)
+}
+
+// Len returns the number of items that are ready.
+func (q *Queue[T]) Len(ctx context.Context) (int, error) { return typed.Ask(ctx, q.space, q.bytes.Len) }
+
+// Stats counts the items in each state, at one moment.
+func (q *Queue[T]) Stats(ctx context.Context) (Stats, error) {
+	stats, err := typed.Ask(ctx, q.space, q.bytes.Stats)
+	return Stats(stats), err
+}
+
+// All yields the ready items from front to back, without taking them. The loop
+// may use the store: an item that is ready from the start until it is reached is
+// yielded exactly once, and one added later is not. One that is damaged or does
+// not decode is yielded as an error, and the loop may go on.
+func (q *Queue[T]) All(ctx context.Context) iter.Seq2[Message[T], error] {
+	return typed.Decoded(ctx, q.space, q.bytes.Walk(chain.Back), q.decode)
+}
+
+// Backward is All from back to front.
+func (q *Queue[T]) Backward(ctx context.Context) iter.Seq2[Message[T], error] {
+	return typed.Decoded(ctx, q.space, q.bytes.Walk(chain.Front), q.decode)
+}
+
+// Clear atomically removes every item: ready, delayed, in flight and dead. On
+// Dead it removes only the dead.
+func (q *Queue[T]) Clear(ctx context.Context) error { return q.space.Do(ctx, q.bytes.Clear) }

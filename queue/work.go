@@ -1,0 +1,143 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/candystore/candystore/codec"
+	"github.com/candystore/candystore/internal/engine/bytequeue"
+)
+
+// The wait before a retry doubles with each attempt, between these.
+const (
+	minBackoff = 100 * time.Millisecond
+	maxBackoff = 10 * time.Minute
+)
+
+// Work receives messages on that many goroutines, and calls fn for each while
+// keeping its lease alive. If fn returns nil the message is acknowledged, unless
+// fn has done that itself in a transaction. If fn fails or panics, the message is
+// retried after a backoff that starts at 100 ms and doubles up to 10 minutes.
+// Failures, and messages that do not decode, go to the DB's Logger.
+//
+// When ctx ends, Work takes no more messages, waits for the running calls and
+// returns nil. Those calls see their context end. If one fails then, its message
+// goes back to the front without delay, and never to Dead.
+//
+// If the store fails or closes, Work stops likewise and returns that error.
+func (q *Queue[T]) Work(ctx context.Context, workers int, fn func(context.Context, Message[T]) error) error {
+	switch {
+	case workers < 1:
+		return q.space.Invalid("%d workers", workers)
+	case fn == nil:
+		return q.space.Invalid("the function is nil")
+	case q.space.Scope.InTx():
+		return q.space.Invalid("Work cannot run within a transaction")
+	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	p := &pool[T]{queue: q, ctx: ctx, stop: stop, fn: fn, logger: q.space.Scope.Space().Store().Logger().With("queue", q.space.Scope.Space().Name())}
+	for range workers {
+		p.group.Go(p.work)
+	}
+	p.group.Wait()
+	return p.failure
+}
+
+type pool[T any] struct {
+	queue  *Queue[T]
+	ctx    context.Context
+	stop   context.CancelFunc
+	fn     func(context.Context, Message[T]) error
+	logger *slog.Logger
+	group  sync.WaitGroup
+
+	failing sync.Once
+	failure error
+}
+
+func (p *pool[T]) work() {
+	for p.ctx.Err() == nil {
+		m, err := p.queue.Receive(p.ctx)
+		switch {
+		case err == nil:
+			p.handle(m)
+		case errors.Is(err, codec.ErrDecode) || errors.Is(err, bytequeue.ErrDamagedItem):
+			p.logger.Error("moved an unreadable message to the dead letters", "error", err)
+		case p.ctx.Err() == nil || !errors.Is(err, p.ctx.Err()):
+			p.fail(err)
+		}
+	}
+}
+
+func (p *pool[T]) fail(err error) {
+	if err != nil && !errors.Is(err, ErrLeaseLost) {
+		p.failing.Do(func() { p.failure = err })
+		p.stop()
+	}
+}
+
+var errGoexit = errors.New("the function ended its goroutine")
+
+func (p *pool[T]) handle(m Message[T]) {
+	release := p.keepAlive(m.delivery())
+	outcome, returned := errGoexit, false
+	defer func() {
+		if cause := recover(); cause != nil {
+			outcome = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		} else if !returned {
+			p.group.Go(p.work) // This worker is ending.
+		}
+		release()
+		p.fail(p.answer(m, outcome))
+	}()
+	outcome = p.fn(p.ctx, m)
+	returned = true
+}
+
+// keepAlive extends a lease three times in its length, until release is called.
+func (p *pool[T]) keepAlive(m bytequeue.Message) (release func()) {
+	lease := p.queue.options.Lease
+	var mu sync.Mutex
+	var timer *time.Timer
+	released := false
+	mu.Lock()
+	defer mu.Unlock()
+	timer = time.AfterFunc(lease/3, func() {
+		mu.Lock()
+		defer mu.Unlock()
+		if !released && !errors.Is(p.queue.bytes.Extend(m, lease), ErrLeaseLost) {
+			timer.Reset(max(lease/3, time.Millisecond))
+		}
+	})
+	return func() {
+		mu.Lock()
+		defer mu.Unlock()
+		released = true
+		timer.Stop()
+	}
+}
+
+func (p *pool[T]) answer(m Message[T], outcome error) error {
+	switch {
+	case outcome == nil:
+		return p.queue.bytes.Ack(m.delivery())
+	case p.ctx.Err() != nil:
+		return p.queue.bytes.Release(m.delivery())
+	}
+	p.logger.Warn("a message failed", "id", m.ID, "attempt", m.Attempt, "error", outcome)
+	return p.queue.bytes.Nack(m.delivery(), backoff(m.Attempt))
+}
+
+// backoff adds up to a quarter at random, so that messages that failed together
+// do not all return together.
+func backoff(attempt int) time.Duration {
+	wait := min(minBackoff<<min(attempt-1, 20), maxBackoff)
+	return wait + rand.N(wait/4)
+}
