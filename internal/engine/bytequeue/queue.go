@@ -72,18 +72,14 @@ type pushed struct {
 // Push adds items, and returns the ID of the first. Outside a transaction it
 // waits for room.
 func (q Queue) Push(ctx context.Context, p Push) (int64, error) {
-	size := 0
-	for i, payload := range p.Payloads {
-		size, p.Payloads[i] = size+len(payload), q.scope.Keep(payload)
-	}
 	if p.MaxLen > 0 && len(p.Payloads) > p.MaxLen {
 		return 0, q.wrap(fmt.Errorf("%w: %d items can never fit under MaxLen %d", ErrFull, len(p.Payloads), p.MaxLen))
 	}
 	if q.scope.InTx() {
-		return q.pushInTx(p, size)
+		return q.pushInTx(p)
 	}
 	for {
-		result, err := write(q, nothing, size, func(s *state) (pushed, error) {
+		result, err := write(q, nothing, func(s *state) (pushed, error) {
 			if !s.hasRoom(p) {
 				return pushed{waiter: s.Await(false)}, nil
 			}
@@ -103,7 +99,12 @@ func (q Queue) Push(ctx context.Context, p Push) (int64, error) {
 }
 
 // pushInTx gives the items their IDs now, and their positions at commit.
-func (q Queue) pushInTx(p Push, size int) (int64, error) {
+func (q Queue) pushInTx(p Push) (int64, error) {
+	size, payloads := 0, make([][]byte, len(p.Payloads))
+	for i, payload := range p.Payloads {
+		size, payloads[i] = size+len(payload), q.scope.Keep(payload)
+	}
+	p.Payloads = payloads
 	if err := q.scope.Writable(); err != nil {
 		return 0, err
 	}

@@ -177,7 +177,7 @@ func read[T any](q Queue, n need, fn func(*state) (T, error)) (T, error) {
 	return settling(q, func() (T, error) { return engine.Read(q.scope, op) })
 }
 
-func write[T any](q Queue, n need, size int, fn func(*state) (T, error)) (T, error) {
+func write[T any](q Queue, n need, fn func(*state) (T, error)) (T, error) {
 	op := operation(q, n, fn)
-	return settling(q, func() (T, error) { return engine.Write(q.scope, size, op) })
+	return settling(q, func() (T, error) { return engine.Write(q.scope, 0, op) })
 }

@@ -89,7 +89,7 @@ func (q Queue) Pop(ctx context.Context, end chain.End, wait bool, accept Accept)
 				return found, err
 			}
 			id, refusal := found.ID, accept(found.Message)
-			taken, err := write(q, needOf(end), 0, func(s *state) (bool, error) {
+			taken, err := write(q, needOf(end), func(s *state) (bool, error) {
 				if s.ready.Len == 0 {
 					return false, nil
 				}
@@ -141,7 +141,7 @@ func (q Queue) Remove(id int64, accept Accept) error {
 	taken, refusal := false, error(nil)
 	if err == nil && m.ID != 0 {
 		refusal = accept(m)
-		taken, err = write(q, leases, 0, func(s *state) (bool, error) {
+		taken, err = write(q, leases, func(s *state) (bool, error) {
 			it, err := s.find(id)
 			if err != nil || it.id == 0 {
 				return false, err
@@ -163,7 +163,7 @@ func (q Queue) Remove(id int64, accept Accept) error {
 func (q Queue) Receive(ctx context.Context, lease time.Duration, maxAttempts int, accept Accept) error {
 	wait := !q.scope.InTx()
 	return q.waiting(ctx, func() (sighting, error) {
-		found, err := write(q, leases, 0, func(s *state) (sighting, error) {
+		found, err := write(q, leases, func(s *state) (sighting, error) {
 			if s.ready.Len == 0 {
 				return s.await(wait), nil
 			}

@@ -1,0 +1,88 @@
+package queue_test
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/internal/engine/storetest"
+	"github.com/candystore/candystore/queue"
+)
+
+func workFor(d time.Duration, q *queue.Queue[int], workers int, fn func(context.Context, message) error) error {
+	limited, cancel := context.WithTimeout(ctx, d)
+	defer cancel()
+	return q.Work(limited, workers, fn)
+}
+
+func TestWorkRetriesWithBackoffAndThenGivesUp(t *testing.T) {
+	timed(t, func(t *testing.T, s *storetest.Store) {
+		q := open(t, s, &queue.Options[int]{MaxAttempts: 4})
+		storetest.Must(open[string](t, s, nil).Push(ctx, "not a number"))(t)
+		require.NoError(t, q.PushAll(ctx, numbers(0, 4)))
+		var times [4][]time.Time
+		require.NoError(t, workFor(time.Minute, q, 1, func(_ context.Context, m message) error {
+			times[m.Value] = append(times[m.Value], time.Now())
+			switch {
+			case m.Value == 0:
+				return errors.New("always")
+			case m.Value == 1 && m.Attempt == 1:
+				panic("once")
+			case m.Value == 2 && m.Attempt == 1:
+				runtime.Goexit()
+			}
+			return nil
+		}))
+		assert.Equal(t, []int{4, 2, 2, 1}, []int{len(times[0]), len(times[1]), len(times[2]), len(times[3])})
+		for i, want := range []time.Duration{100 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond} {
+			assert.WithinRange(t, times[0][i+1], times[0][i].Add(want), times[0][i].Add(want*5/4))
+		}
+		assert.Equal(t, queue.Stats{Dead: 2}, stats(t, q))
+	})
+}
+
+func TestWorkKeepsLeasesAliveAndWaitsForRunningCalls(t *testing.T) {
+	timed(t, func(t *testing.T, s *storetest.Store) {
+		q, start := open(t, s, &queue.Options[int]{Lease: time.Second}), time.Now()
+		require.NoError(t, q.PushAll(ctx, numbers(0, 3)))
+		var calls atomic.Int32
+		require.NoError(t, workFor(time.Minute, q, 5, func(context.Context, message) error {
+			calls.Add(1)
+			time.Sleep(2 * time.Minute)
+			return nil
+		}))
+		assert.EqualValues(t, 3, calls.Load())
+		assert.Equal(t, 2*time.Minute, time.Since(start))
+		assert.Equal(t, queue.Stats{}, stats(t, q))
+	})
+}
+
+func TestShutdownKillsNoMessage(t *testing.T) {
+	timed(t, func(t *testing.T, s *storetest.Store) {
+		q := open(t, s, &queue.Options[int]{MaxAttempts: 1})
+		require.NoError(t, q.PushAll(ctx, numbers(0, 3)))
+		require.NoError(t, workFor(time.Second, q, 1, func(ctx context.Context, _ message) error {
+			<-ctx.Done()
+			return ctx.Err()
+		}))
+		assert.Equal(t, numbers(0, 3), drain(t, q.TryPop))
+	})
+}
+
+func TestWorkEndsWithItsStore(t *testing.T) {
+	timed(t, func(t *testing.T, s *storetest.Store) {
+		q, result := open[int](t, s, nil), make(chan error)
+		go func() { result <- q.Work(ctx, 3, func(context.Context, message) error { return nil }) }()
+		synctest.Wait()
+		require.NoError(t, s.Close())
+		assert.ErrorIs(t, <-result, candy.ErrClosed)
+	})
+}
