@@ -5,15 +5,18 @@ import (
 	"time"
 
 	"github.com/candystore/candystore/internal/engine/bytequeue"
+	"github.com/candystore/candystore/internal/engine/typed"
 )
 
 // Receive leases the item at the front, and waits for one if need be. The item
 // comes back to the front if it is not acknowledged within the lease, and at once
 // after a restart. After its last attempt it moves to Dead instead.
 func (q *Queue[T]) Receive(ctx context.Context) (Message[T], error) {
-	return q.take(ctx, func(accept bytequeue.Accept) error {
-		return q.bytes.Receive(ctx, q.options.Lease, q.options.MaxAttempts, accept)
+	var m Message[T]
+	err := q.space.Do(ctx, func() error {
+		return q.bytes.Receive(ctx, q.options.Lease, q.options.MaxAttempts, func(stored *bytequeue.Message) error { return q.accept(stored, &m) })
 	})
+	return typed.OrZero(m, err)
 }
 
 // Ack removes a received message for good. It works even after the lease has run

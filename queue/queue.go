@@ -69,7 +69,7 @@ type Stats struct{ Ready, Delayed, InFlight, Dead int }
 // [codec.ErrDecode] and moves the item to Dead, bytes intact.
 type Queue[T any] struct {
 	space   *typed.Space[ID, T]
-	bytes   bytequeue.Queue
+	bytes   *bytequeue.Queue
 	options Options[T]
 }
 
@@ -145,7 +145,7 @@ func (q *Queue[T]) push(ctx context.Context, end chain.End, at int64, vs ...T) (
 	if err != nil {
 		return 0, err
 	}
-	id, err := q.bytes.Push(ctx, bytequeue.Push{Payloads: payloads, End: end, At: at, MaxLen: q.options.MaxLen})
+	id, err := q.bytes.Push(ctx, &bytequeue.Push{Payloads: payloads, End: end, At: at, MaxLen: q.options.MaxLen})
 	if err != nil {
 		return 0, err
 	}
@@ -166,32 +166,30 @@ func (q *Queue[T]) TryPop(ctx context.Context) (T, error) { return q.pop(ctx, ch
 func (q *Queue[T]) TryPopBack(ctx context.Context) (T, error) { return q.pop(ctx, chain.Back, false) }
 
 func (q *Queue[T]) pop(ctx context.Context, end chain.End, wait bool) (T, error) {
-	m, err := q.take(ctx, func(accept bytequeue.Accept) error { return q.bytes.Pop(ctx, end, wait, accept) })
-	return m.Value, err
+	var m Message[T]
+	err := q.space.Check(ctx)
+	if err == nil {
+		err = q.bytes.Pop(ctx, end, wait, func(stored *bytequeue.Message) error { return q.accept(stored, &m) })
+	}
+	return typed.OrZero(m.Value, err)
 }
 
 // Remove removes and returns an item, whether it is ready, delayed or in flight,
 // or gives [candy.ErrNotFound]. For a dead one, use Dead.
 func (q *Queue[T]) Remove(ctx context.Context, id ID) (T, error) {
-	m, err := q.take(ctx, func(accept bytequeue.Accept) error { return q.bytes.Remove(int64(id), accept) })
-	return m.Value, err
+	var m Message[T]
+	err := q.space.Do(ctx, func() error {
+		return q.bytes.Remove(int64(id), func(stored *bytequeue.Message) error { return q.accept(stored, &m) })
+	})
+	return typed.OrZero(m.Value, err)
 }
 
-// take runs a call that takes an item only if it decodes.
-func (q *Queue[T]) take(ctx context.Context, call func(bytequeue.Accept) error) (m Message[T], err error) {
-	if err := q.space.Check(ctx); err != nil {
-		return m, err
-	}
-	err = call(func(stored bytequeue.Message) (err error) {
-		c := q.space.Begin()
-		defer c.End()
-		m, err = q.decode(c, stored)
-		return err
-	})
-	if err != nil {
-		return Message[T]{}, err
-	}
-	return m, nil
+// accept decodes an item that is about to be taken.
+func (q *Queue[T]) accept(stored *bytequeue.Message, m *Message[T]) (err error) {
+	c := q.space.Begin()
+	defer c.End()
+	*m, err = q.decode(c, *stored)
+	return err
 }
 
 func (q *Queue[T]) decode(c *typed.Call[ID, T], stored bytequeue.Message) (m Message[T], err error) {

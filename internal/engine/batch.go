@@ -16,44 +16,65 @@ const (
 // batch collects the changes of one commit. It keeps only the last change to
 // each key.
 type batch struct {
-	records []datalog.Record // kind zero: undone by a later clear
+	records []datalog.Record // kind zero: no change
 	steps   []step           // one for each record
 	newest  map[index.Hash]int32
 	cleared []uint32
 	arena   arena
-	size    int // of the keys and values
+	size    int  // of the keys and values
+	changes bool // it has some
 }
 
 // step is what the index has to do for a record.
 type step struct {
 	hash     index.Hash
 	old      datalog.Location // the slot's content before the commit
+	located  bool             // old is known already
 	previous int32            // one more than the record before it with this hash
 }
 
-// find returns the batch's change to the target, or nil.
-func (b *batch) find(t *target) *datalog.Record {
+// find returns the index of the target's record, or -1.
+func (b *batch) find(t *target) int {
 	i := int32(len(b.records))
 	if b.newest != nil {
 		i = b.newest[t.hash]
 	}
 	for i > 0 {
-		r, step := &b.records[i-1], &b.steps[i-1]
-		if step.hash == t.hash && r.Namespace == t.namespace && isKeyed(r) && string(r.Key) == string(t.key) {
-			return r
+		step := &b.steps[i-1]
+		if r := &b.records[i-1]; step.hash == t.hash && r.Namespace == t.namespace && string(r.Key) == string(t.key) {
+			return int(i - 1)
 		}
 		if i--; b.newest != nil {
 			i = step.previous
 		}
 	}
+	return -1
+}
+
+// change returns the batch's change to the target, or nil.
+func (b *batch) change(t *target) *datalog.Record {
+	if i := b.find(t); i >= 0 && isKeyed(&b.records[i]) {
+		return &b.records[i]
+	}
 	return nil
+}
+
+// note tells a small batch where the target's record is, which spares the commit
+// a lookup. It holds for as long as the writer's lock is held.
+func (b *batch) note(t *target, at datalog.Location) {
+	if len(b.records) < smallBatch && b.find(t) < 0 {
+		r := b.add(t.hash)
+		r.Namespace, r.Key = t.namespace, b.arena.keep(t.key)
+		step := &b.steps[len(b.steps)-1]
+		step.old, step.located = at, true
+	}
 }
 
 func isKeyed(r *datalog.Record) bool { return r.Kind == datalog.Put || r.Kind == datalog.Tombstone }
 
 // lookup returns what the batch makes of the target, if it says.
 func (b *batch) lookup(t *target) (v Value, ok bool) {
-	if r := b.find(t); r != nil {
+	if r := b.change(t); r != nil {
 		return Value{r.Value, r.Kind == datalog.Put, r.Expires}, true
 	}
 	return Value{}, b.clears(t.namespace)
@@ -61,34 +82,36 @@ func (b *batch) lookup(t *target) (v Value, ok bool) {
 
 // set records the target's next value, unless that takes the batch over the limit.
 func (b *batch) set(t *target, v Value) error {
-	earlier := b.find(t)
-	if err := CheckCommitSize(b.sizeWith(earlier, t, v)); err != nil {
+	if err := CheckCommitSize(b.size + b.growth(t, len(v.Bytes))); err != nil {
 		return err
 	}
-	v.Bytes = b.arena.keep(v.Bytes)
-	b.replace(earlier, t, v)
+	b.put(t, b.arena.keep(v.Bytes), v.Present, v.Expires)
 	return nil
 }
 
-// put is set without the limit, and keeps the value's own bytes.
-func (b *batch) put(t *target, v Value) { b.replace(b.find(t), t, v) }
-
-func (b *batch) sizeWith(earlier *datalog.Record, t *target, v Value) int {
-	if earlier != nil {
-		return b.size - len(earlier.Value) + len(v.Bytes)
+// growth returns how many bytes a value of that size would add to the batch.
+func (b *batch) growth(t *target, size int) int {
+	if earlier := b.change(t); earlier != nil {
+		return size - len(earlier.Value)
 	}
-	return b.size + len(t.key) + len(v.Bytes)
+	return len(t.key) + size
 }
 
-func (b *batch) replace(earlier *datalog.Record, t *target, v Value) {
-	b.size = b.sizeWith(earlier, t, v)
-	r := earlier
-	if r == nil {
+// put is set without the limit, and keeps the value's own bytes.
+func (b *batch) put(t *target, value []byte, present bool, expires int64) {
+	var r *datalog.Record
+	if i := b.find(t); i >= 0 {
+		r = &b.records[i]
+	} else {
 		r = b.add(t.hash)
 		r.Namespace, r.Key = t.namespace, b.arena.keep(t.key)
 	}
-	r.Kind, r.Value, r.Expires = datalog.Tombstone, v.Bytes, v.Expires
-	if v.Present {
+	if r.Kind == 0 {
+		b.size += len(t.key)
+	}
+	b.size += len(value) - len(r.Value)
+	r.Kind, r.Value, r.Expires, b.changes = datalog.Tombstone, value, expires, true
+	if present {
 		r.Kind = datalog.Put
 	}
 }
@@ -100,21 +123,24 @@ func (b *batch) reset() {
 	}
 	clear(b.records)
 	b.records, b.steps, b.cleared, b.arena.chunk, b.size = b.records[:0], b.steps[:0], b.cleared[:0], b.arena.chunk[:0], 0
+	b.changes = false
 }
 
 // clear records the removal of every key of a namespace.
 func (b *batch) clear(namespace uint32) {
 	for i := range b.records {
 		if r := &b.records[i]; r.Namespace == namespace {
-			b.size -= len(r.Key) + len(r.Value)
-			*r = datalog.Record{}
+			if isKeyed(r) {
+				b.size -= len(r.Key) + len(r.Value)
+			}
+			*r, b.steps[i].hash = datalog.Record{}, 0 // No target has that hash.
 		}
 	}
 	if !b.clears(namespace) {
 		b.cleared = append(b.cleared, namespace)
 	}
 	r := b.add(0)
-	r.Kind, r.Namespace = datalog.Clear, namespace
+	r.Kind, r.Namespace, b.changes = datalog.Clear, namespace, true
 }
 
 func (b *batch) clears(namespace uint32) bool { return slices.Contains(b.cleared, namespace) }

@@ -110,14 +110,16 @@ func (s *Store) plan(b *batch, i int) (needed bool, err error) {
 	if !isKeyed(record) {
 		return record.Kind == datalog.Clear, nil
 	}
-	if !b.clears(record.Namespace) {
-		step.old, err = s.locate(&target{namespace: record.Namespace, hash: step.hash, key: record.Key})
+	var t target
+	t.namespace, t.hash, t.key = record.Namespace, step.hash, record.Key
+	if !step.located && !b.clears(t.namespace) {
+		step.old, err = s.locate(&t)
 	}
 	if err != nil || step.old != 0 || record.Kind == datalog.Tombstone {
 		return step.old != 0, err
 	}
 	x := s.index.Load()
-	if err := x.Admit(record.Namespace, step.hash); err != nil {
+	if err := x.Admit(t.namespace, t.hash); err != nil {
 		return false, err
 	}
 	step.old = index.Pending

@@ -1,10 +1,7 @@
 package engine
 
 import (
-	"encoding/binary"
 	"errors"
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
@@ -57,7 +54,7 @@ func (e *edit) commit() error {
 		}
 	}
 	switch {
-	case len(e.batch.records) == 0:
+	case !e.batch.changes:
 	case s.options.ReadOnly:
 		e.commitToOverlay()
 	default:
@@ -75,10 +72,11 @@ func (e *edit) commit() error {
 func (e *edit) commitToOverlay() {
 	s := e.store
 	for i := range e.batch.records {
-		r := &e.batch.records[i]
-		v := Value{s.editing.overlay.arena.keep(r.Value), r.Kind == datalog.Put, r.Expires}
-		s.editing.overlay.put(s.target(r.Namespace, r.Key), v)
-		s.changes.of(r.Namespace).Add(1)
+		if r := &e.batch.records[i]; isKeyed(r) {
+			overlay := &s.editing.overlay
+			overlay.put(s.target(r.Namespace, r.Key), overlay.arena.keep(r.Value), r.Kind == datalog.Put, r.Expires)
+			s.changes.of(r.Namespace).Add(1)
+		}
 	}
 }
 
@@ -90,6 +88,17 @@ func (e Editor) AtCommit(fn func() error) {
 	if !e.isPreview {
 		e.finishers = append(e.finishers, fn)
 	}
+}
+
+// Version is a state of a structure. It differs after every commit to it.
+type Version struct {
+	namespace uint32
+	changes   uint64
+}
+
+// Version returns the state as of the last commit.
+func (e Editor) Version() Version {
+	return Version{e.namespace, e.store.changes.of(e.namespace).Load()}
 }
 
 // Session returns a number that differs from one Open to the next.
@@ -112,52 +121,61 @@ func (e Editor) Reserve(n int64) {
 	}
 }
 
-// pending returns a value that the index does not know of yet.
-func (e Editor) pending(t *target) (Value, bool) {
-	v, ok := e.batch.lookup(t)
-	if !ok && e.store.options.ReadOnly {
-		return e.store.editing.overlay.lookup(t)
+// pending returns a change that the index does not know of yet.
+func (e Editor) pending(t *target) *datalog.Record {
+	r := e.batch.change(t)
+	switch {
+	case r != nil:
+	case e.batch.clears(t.namespace):
+		r = &absent
+	case e.store.options.ReadOnly:
+		r = e.store.editing.overlay.change(t)
 	}
-	return v, ok
+	return r
 }
+
+var absent = datalog.Record{Kind: datalog.Tombstone}
 
 // Get returns a key's value. Its bytes are valid until the operation returns,
 // and must not be changed.
-func (e Editor) Get(key []byte) (Value, error) {
-	v, stored, err := e.get(e.scratch.spare(), key)
-	if stored {
-		e.scratch.claim(v.Bytes)
-	}
-	return v, err
+func (e Editor) Get(key []byte) (value []byte, found bool, err error) {
+	value, _, found, err = e.get(e.scratch.spare(), key)
+	e.scratch.claim(value)
+	return value, found, err
+}
+
+// AppendGet is Get, but appends the value to dst.
+func (e Editor) AppendGet(dst, key []byte) (value []byte, found bool, err error) {
+	value, _, found, err = e.get(dst, key)
+	return value, found, err
 }
 
 // Load is Get, but the bytes belong to the caller.
 func (e Editor) Load(key []byte) (Value, error) {
-	v, stored, err := e.get(nil, key)
-	if !stored {
-		v.Bytes = append([]byte(nil), v.Bytes...)
-	}
-	return v, err
+	value, expires, found, err := e.get(nil, key)
+	return Value{value, found, expires}, err
 }
 
-func (e Editor) get(dst, key []byte) (v Value, stored bool, err error) {
+func (e Editor) get(dst, key []byte) (value []byte, expires int64, found bool, err error) {
 	s := e.store
-	t := target{namespace: e.namespace, hash: s.hash(e.namespace, key), key: key}
-	if v, ok := e.pending(&t); ok {
-		return v, false, nil
+	var t target
+	t.namespace, t.hash, t.key = e.namespace, s.hash(e.namespace, key), key
+	if r := e.pending(&t); r != nil {
+		return append(dst, r.Value...), r.Expires, r.Kind == datalog.Put, nil
 	}
 	// As in Space.Load, the common case has a short way.
-	switch at, ok := s.index.Load().First(t.namespace, t.hash); {
-	case !ok:
-	case at == 0:
-		return Value{}, false, nil
-	default:
-		if v.Bytes, v.Expires, v.Present = s.log.AppendValue(dst, at, t.namespace, key); v.Present {
-			return v, true, nil
-		}
+	at, ok := s.index.Load().First(t.namespace, t.hash)
+	if ok && at != 0 {
+		value, expires, ok = s.log.AppendValue(dst, at, t.namespace, key)
 	}
-	v, err = s.get(dst, &t, wholeRecord)
-	return v, v.Present, err
+	if ok {
+		if at != 0 {
+			e.batch.note(&t, at)
+		}
+		return value, expires, at != 0, nil
+	}
+	v, err := s.get(dst, &t, wholeRecord)
+	return v.Bytes, v.Expires, v.Present, err
 }
 
 // Info is what can be known of a key without reading its value.
@@ -171,8 +189,8 @@ type Info struct {
 func (e Editor) Stat(key []byte) (Info, error) {
 	s := e.store
 	t := s.target(e.namespace, key)
-	if v, ok := e.pending(t); ok {
-		return Info{v.Present, len(v.Bytes), v.Expires}, nil
+	if r := e.pending(t); r != nil {
+		return Info{r.Kind == datalog.Put, len(r.Value), r.Expires}, nil
 	}
 	at, err := s.locate(t)
 	if at == 0 || err != nil {
@@ -201,83 +219,29 @@ func (e Editor) Scratch() []byte {
 	return spare[:0:min(cap(spare), arenaChunk/4)]
 }
 
-// Put gives a key a value, or none. A large value is not copied, and must stay as it is until the commit.
-func (e Editor) Put(key []byte, v Value) {
-	if len(v.Bytes) <= arenaChunk/4 {
-		v.Bytes = e.batch.arena.keep(v.Bytes)
+// Put gives a key a value. A large value is not copied, and must stay as it is
+// until the commit.
+func (e Editor) Put(key, value []byte) { e.PutExpiring(key, value, 0) }
+
+// PutExpiring is Put with an expiry.
+func (e Editor) PutExpiring(key, value []byte, expires int64) {
+	if len(value) <= arenaChunk/4 {
+		value = e.batch.arena.keep(value)
 	}
-	e.batch.put(e.store.target(e.namespace, key), v)
+	e.put(key, value, true, expires)
 }
 
 // Delete removes a key.
-func (e Editor) Delete(key []byte) { e.batch.put(e.store.target(e.namespace, key), Value{}) }
+func (e Editor) Delete(key []byte) { e.put(key, nil, false, 0) }
+
+func (e Editor) put(key, value []byte, present bool, expires int64) {
+	var t target
+	t.namespace, t.hash, t.key = e.namespace, e.store.hash(e.namespace, key), key
+	records := len(e.batch.records)
+	if e.batch.put(&t, value, present, expires); len(e.batch.records) > records {
+		e.store.index.Load().Prefetch(t.namespace, t.hash) // The commit will need its row.
+	}
+}
 
 // Clear removes every key.
 func (e Editor) Clear() { e.batch.clear(e.namespace) }
-
-// Name is the key of one of a structure's own records: a tag for its sort, and
-// then a number as a signed varint.
-type Name struct {
-	Tag    byte
-	Number int64
-}
-
-// KeyRoom is memory for a Name's key, which can stay on the stack.
-type KeyRoom [1 + binary.MaxVarintLen64]byte
-
-// Key returns the name's key.
-func (n Name) Key(room *KeyRoom) []byte {
-	room[0] = n.Tag
-	return room[:1+binary.PutVarint(room[1:], n.Number)]
-}
-
-// ParseName undoes Key.
-func ParseName(key []byte) (Name, bool) {
-	if len(key) < 2 {
-		return Name{}, false
-	}
-	number, width := binary.Varint(key[1:])
-	return Name{key[0], number}, width == len(key)-1
-}
-
-// Broken returns the error for a record that contradicts the rest of its structure.
-func (n Name) Broken() error {
-	return fmt.Errorf("%w: its record %c%d is missing or wrong", errs.ErrCorrupt, n.Tag, n.Number)
-}
-
-// GetInts reads a record of signed varints. Fields beyond its end become zero.
-func (e Editor) GetInts(name Name, fields ...*int64) (found bool, err error) {
-	var room KeyRoom
-	v, err := e.Get(name.Key(&room))
-	for _, field := range fields {
-		*field = 0
-		if len(v.Bytes) > 0 {
-			n, width := binary.Varint(v.Bytes)
-			if width <= 0 {
-				return false, name.Broken()
-			}
-			*field, v.Bytes = n, v.Bytes[width:]
-		}
-	}
-	return v.Present, err
-}
-
-// PutInts writes a record of signed varints, without the zeros at its end.
-func (e Editor) PutInts(name Name, fields ...*int64) {
-	for len(fields) > 0 && *fields[len(fields)-1] == 0 {
-		fields = fields[:len(fields)-1]
-	}
-	value := e.batch.arena.spare()
-	for _, field := range fields {
-		value = binary.AppendVarint(value, *field)
-	}
-	e.batch.arena.claim(value)
-	var room KeyRoom
-	e.batch.put(e.store.target(e.namespace, name.Key(&room)), Some(slices.Clip(value)))
-}
-
-// Remove is Delete for a Name.
-func (e Editor) Remove(name Name) {
-	var room KeyRoom
-	e.Delete(name.Key(&room))
-}

@@ -20,7 +20,12 @@ type Operation[T any] func(Editor) (T, error)
 // how many of the user's bytes it adds to a transaction.
 func Write[T any](sc Scope, size int, op Operation[T]) (T, error) {
 	if sc.tx == nil {
-		return direct(sc, op)
+		var result T
+		err := sc.Edit(true, func(e Editor) (err error) {
+			result, err = op(e)
+			return err
+		}, nil)
+		return result, err
 	}
 	p, err := sc.tx.joinToWrite(sc.space)
 	if err == nil {
@@ -36,8 +41,7 @@ func Write[T any](sc Scope, size int, op Operation[T]) (T, error) {
 // Apply is Write for an operation without a result, which needs no preview.
 func Apply(sc Scope, size int, op func(Editor) error) error {
 	if sc.tx == nil {
-		_, err := direct(sc, func(e Editor) (struct{}, error) { return struct{}{}, op(e) })
-		return err
+		return sc.Edit(true, op, nil)
 	}
 	p, err := sc.tx.joinToWrite(sc.space)
 	if err == nil {
@@ -53,18 +57,15 @@ func Apply(sc Scope, size int, op func(Editor) error) error {
 // Read runs an operation that changes nothing a user could see. It may still
 // write, to catch up with the time, even in a store that is read-only.
 func Read[T any](sc Scope, op Operation[T]) (result T, err error) {
-	sp := sc.space
 	if sc.tx != nil {
-		p, err := sc.tx.join(sp)
+		p, err := sc.tx.join(sc.space)
 		return record(sc, p, err, op)
 	}
-	err = sp.store.locked(func() error {
-		return sp.edit(func(e Editor) (err error) {
-			result, err = op(e)
-			return err
-		})
-	})
-	return result, sp.Wrap(err)
+	err = sc.Edit(false, func(e Editor) (err error) {
+		result, err = op(e)
+		return err
+	}, nil)
+	return result, err
 }
 
 // Browse is Read for one step of an iterator. It runs only once, so it may keep
@@ -99,6 +100,13 @@ func (sc Scope) LoadEdited(dst, key []byte) ([]byte, int64, error) {
 	return sc.space.unpack(dst, v, nil)
 }
 
+// Prefetch starts loading what an operation on a key will need.
+func (sc Scope) Prefetch(key []byte) {
+	s := sc.space.store
+	namespace, _ := sc.space.bound()
+	s.index.Load().Prefetch(namespace, s.hash(namespace, key))
+}
+
 // Keep returns bytes that an operation in the scope may hold on to.
 func (sc Scope) Keep(bytes []byte) []byte {
 	if sc.tx == nil {
@@ -107,34 +115,41 @@ func (sc Scope) Keep(bytes []byte) []byte {
 	return slices.Clone(bytes)
 }
 
-func direct[T any](sc Scope, op Operation[T]) (result T, err error) {
+// Edit is Write, or else Read, for a scope that is not in a transaction. It keeps
+// neither function, so they cost no allocation. Committed, if set, runs before
+// the lock is released.
+func (sc Scope) Edit(writes bool, fn func(Editor) error, committed func(Editor)) error {
 	sp := sc.space
-	sp.yield(sc.as)
-	err = sp.store.write(func() error {
-		return sp.edit(func(e Editor) (err error) {
-			result, err = op(e)
-			return err
-		})
-	})
-	return result, sp.Wrap(err)
-}
-
-// edit runs fn and commits its changes. The caller holds the writer's lock.
-func (sp *Space) edit(fn func(Editor) error) error {
-	for create := false; ; create = true {
-		namespace, err := sp.bind(create)
-		if err != nil {
-			return err
-		}
-		e := sp.store.newEdit()
-		if err := fn(Editor{e, namespace}); err != nil {
-			return err
-		}
-		// A structure that was dropped comes back only if there is something to store.
-		if namespace != noNamespace || len(e.batch.records) == 0 {
-			return e.commit()
+	run := func() error {
+		for create := false; ; create = true {
+			namespace, err := sp.bind(create)
+			if err != nil {
+				return err
+			}
+			e := Editor{sp.store.newEdit(), namespace}
+			if err := fn(e); err != nil {
+				return err
+			}
+			// A structure that was dropped comes back only if there is something to store.
+			if namespace != noNamespace || !e.batch.changes {
+				if err = e.commit(); err == nil && committed != nil {
+					committed(e)
+				}
+				return err
+			}
 		}
 	}
+	var err error
+	if writes {
+		sp.yield(sc.as)
+		err = sp.store.write(run)
+	} else {
+		err = sp.store.locked(run)
+	}
+	if err != nil {
+		return sp.Wrap(err)
+	}
+	return nil
 }
 
 // operations is what a transaction has done to one structure through an Editor.

@@ -61,8 +61,7 @@ func (e Editor) Identify(sampled Sampled) (key []byte, info Info, err error) {
 		return nil, Info{}, err
 	}
 	t := e.store.target(e.namespace, head.Key)
-	_, changed := e.pending(t)
-	return head.Key, Info{!changed && uint64(t.hash) == sampled.Hash, head.ValueSize, head.Expires}, nil
+	return head.Key, Info{e.pending(t) == nil && uint64(t.hash) == sampled.Hash, head.ValueSize, head.Expires}, nil
 }
 
 // PendingKeys returns the keys that this commit sets, oldest first.

@@ -26,7 +26,7 @@ func (tx *Tx) get(sp *Space, key []byte) (Value, error) {
 		if v, err = tx.store.get(nil, t, wholeRecord); err != nil {
 			return Value{}, err
 		}
-		tx.reads.put(t, v)
+		tx.reads.put(t, v.Bytes, v.Present, v.Expires)
 	}
 	tx.store.counters.countLookup(v.Present)
 	return v, nil
@@ -57,7 +57,7 @@ func (tx *Tx) set(sp *Space, key []byte, v Value) error {
 		return err
 	}
 	t := tx.store.target(p.namespace, key)
-	if err := tx.admit(tx.growth(t, v)); err != nil {
+	if err := tx.admit(tx.writes.growth(t, len(v.Bytes))); err != nil {
 		return err
 	}
 	if p.counted {
@@ -67,15 +67,9 @@ func (tx *Tx) set(sp *Space, key []byte, v Value) error {
 		}
 		p.length += count(v.Present) - count(existed)
 	}
-	v.Bytes = tx.writes.arena.keep(v.Bytes)
-	tx.writes.put(t, v)
+	tx.writes.put(t, tx.writes.arena.keep(v.Bytes), v.Present, 0)
 	tx.hasWrites = true
 	return nil
-}
-
-// growth returns how many bytes a write would add to the transaction.
-func (tx *Tx) growth(t *target, v Value) int {
-	return tx.writes.sizeWith(tx.writes.find(t), t, v) - tx.writes.size
 }
 
 // setAll takes over all the puts of a batch, or none.
@@ -86,13 +80,13 @@ func (tx *Tx) setAll(sp *Space, b *batch) error {
 	}
 	growth := 0
 	for i := range b.records {
-		growth += tx.growth(tx.store.target(p.namespace, b.records[i].Key), Some(b.records[i].Value))
+		growth += tx.writes.growth(tx.store.target(p.namespace, b.records[i].Key), len(b.records[i].Value))
 	}
 	if err := tx.admit(growth); err != nil {
 		return err
 	}
 	for i := range b.records {
-		tx.writes.put(tx.store.target(p.namespace, b.records[i].Key), Some(b.records[i].Value))
+		tx.writes.put(tx.store.target(p.namespace, b.records[i].Key), b.records[i].Value, true, 0)
 	}
 	p.counted, tx.hasWrites = false, true
 	return nil

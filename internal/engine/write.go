@@ -145,6 +145,9 @@ func (s *Store) repoint(record *datalog.Record, hash index.Hash, old datalog.Loc
 // locate returns where the target's record is, or zero. A damaged record with the
 // target's hash is taken to be the target's, so that it can be replaced or deleted.
 func (s *Store) locate(t *target) (at datalog.Location, err error) {
+	if at, ok := s.index.Load().First(t.namespace, t.hash); ok && at == 0 {
+		return 0, nil
+	}
 	r := s.newReader()
 	err = r.retry(func() (err error) {
 		at, err = r.find(t, keyOnly)

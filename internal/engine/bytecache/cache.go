@@ -94,7 +94,11 @@ func write(e engine.Editor, key []byte, v engine.Value) error {
 	if after != before {
 		after.save(e)
 	}
-	e.Put(key, v)
+	if v.Present {
+		e.PutExpiring(key, v.Bytes, v.Expires)
+	} else {
+		e.Delete(key)
+	}
 	return nil
 }
 
@@ -176,8 +180,7 @@ func (c Cache) Touch(key []byte, expires int64) error {
 		if err != nil || !v.Present || expired(v.Expires) {
 			return false, err
 		}
-		v.Expires = expires
-		e.Put(key, v)
+		e.PutExpiring(key, v.Bytes, expires)
 		return true, nil
 	})
 	if err == nil && !found {

@@ -45,12 +45,12 @@ type state struct {
 
 func (s *state) load(e engine.Editor) error {
 	s.keys, s.annex = e, e.Annex()
-	_, err := s.annex.GetInts(engine.Name{Tag: stateTag}, &s.last, &s.order.Len, &s.order.Front, &s.order.Back, &s.moves)
+	_, err := s.annex.GetInts(engine.Name{Tag: stateTag}, &s.last, &s.order.Len, &s.order.Front, &s.order.Back, &s.order.Links, &s.moves)
 	return err
 }
 
 func (s *state) save() {
-	s.annex.PutInts(engine.Name{Tag: stateTag}, &s.last, &s.order.Len, &s.order.Front, &s.order.Back, &s.moves)
+	s.annex.PutInts(engine.Name{Tag: stateTag}, &s.last, &s.order.Len, &s.order.Front, &s.order.Back, &s.order.Links, &s.moves)
 }
 
 // entry is a uvarint and then bytes: a key's position and its value, or in a
@@ -71,7 +71,7 @@ func parseEntry(b []byte) (entry, error) {
 }
 
 func (n entry) put(e engine.Editor, key []byte) {
-	e.Put(key, engine.Some(append(binary.AppendUvarint(e.Scratch(), uint64(n.position)), n.value...)))
+	e.Put(key, append(binary.AppendUvarint(e.Scratch(), uint64(n.position)), n.value...))
 }
 
 func entryOf(v engine.Value, err error) (entry, error) {
@@ -132,58 +132,59 @@ func (s *state) delete(key []byte, old entry) error {
 	return err
 }
 
-// change runs fn on a key's entry.
-func change(e engine.Editor, key []byte, fn func(s *state, old entry) error) error {
-	var s state
+// find loads the list and a key's entry.
+func (s *state) find(e engine.Editor, key []byte) (entry, error) {
 	if err := s.load(e); err != nil {
-		return err
+		return entry{}, err
 	}
-	old, err := entryOf(e.Get(key))
-	if err != nil {
-		return err
+	stored, found, err := e.Get(key)
+	if !found {
+		return entry{}, err
 	}
-	return fn(&s, old)
-}
-
-func (l List) apply(key, value []byte, fn func(s *state, key, value []byte, old entry) error) error {
-	if err := engine.CheckSizes(key, value); err != nil {
-		return l.scope.Space().Wrap(err)
-	}
-	key, value = l.scope.Keep(key), l.scope.Keep(value)
-	return engine.Apply(l.scope, len(key)+len(value), func(e engine.Editor) error {
-		return change(e, key, func(s *state, old entry) error { return fn(s, key, value, old) })
-	})
+	return parseEntry(stored)
 }
 
 // Set gives a key a value. A new key goes last.
-func (l List) Set(key, value []byte) error {
-	return l.apply(key, value, func(s *state, key, value []byte, old entry) error { return s.set(key, old, value, false) })
-}
+func (l List) Set(key, value []byte) error { return l.change(key, value, true, false) }
 
 // SetBack gives a key a value, and makes it the last.
-func (l List) SetBack(key, value []byte) error {
-	return l.apply(key, value, func(s *state, key, value []byte, old entry) error { return s.set(key, old, value, true) })
-}
+func (l List) SetBack(key, value []byte) error { return l.change(key, value, true, true) }
 
 // Delete removes a key if it exists.
-func (l List) Delete(key []byte) error {
-	return l.apply(key, nil, func(s *state, key, _ []byte, old entry) error { return s.delete(key, old) })
+func (l List) Delete(key []byte) error { return l.change(key, nil, false, false) }
+
+func (l List) change(key, value []byte, present, move bool) error {
+	if err := engine.CheckSizes(key, value); err != nil {
+		return l.scope.Space().Wrap(err)
+	}
+	l.scope.Prefetch(key)
+	key, value = l.scope.Keep(key), l.scope.Keep(value)
+	return engine.Apply(l.scope, len(key)+len(value), func(e engine.Editor) error {
+		var s state
+		switch old, err := s.find(e, key); {
+		case err != nil:
+			return err
+		case present:
+			return s.set(key, old, value, move)
+		default:
+			return s.delete(key, old)
+		}
+	})
 }
 
 // CompareAndSwap is as on [engine.Space].
 func (l List) CompareAndSwap(key []byte, expected, next engine.Value, as *engine.Contender) (bool, error) {
 	key, expected.Bytes, next.Bytes = l.scope.Keep(key), l.scope.Keep(expected.Bytes), l.scope.Keep(next.Bytes)
-	return engine.Write(l.scope.As(as), len(key)+len(next.Bytes), func(e engine.Editor) (swapped bool, err error) {
-		err = change(e, key, func(s *state, old entry) error {
-			switch swapped = expected.Present == (old.position != 0) && bytes.Equal(expected.Bytes, old.value); {
-			case !swapped:
-				return nil
-			case next.Present:
-				return s.set(key, old, next.Bytes, false)
-			}
-			return s.delete(key, old)
-		})
-		return swapped, err
+	return engine.Write(l.scope.As(as), len(key)+len(next.Bytes), func(e engine.Editor) (bool, error) {
+		var s state
+		switch old, err := s.find(e, key); {
+		case err != nil || expected.Present != (old.position != 0) || !bytes.Equal(expected.Bytes, old.value):
+			return false, err
+		case next.Present:
+			return true, s.set(key, old, next.Bytes, false)
+		default:
+			return true, s.delete(key, old)
+		}
 	})
 }
 

@@ -27,18 +27,19 @@ var ErrDamagedItem = errors.New("cannot read item")
 type Queue struct {
 	scope  engine.Scope
 	isDead bool
+	memo   *memo
 }
 
 // New returns the queue of a scope.
-func New(scope engine.Scope) Queue { return Queue{scope: scope} }
+func New(scope engine.Scope) *Queue { return &Queue{scope, false, new(memo)} }
 
 // In returns the same queue in another scope.
-func (q Queue) In(scope engine.Scope) Queue { return Queue{scope, q.isDead} }
+func (q *Queue) In(scope engine.Scope) *Queue { return &Queue{scope, q.isDead, q.memo} }
 
 // Dead returns the queue of dead letters, which is its own.
-func (q Queue) Dead() Queue { return Queue{q.scope, true} }
+func (q *Queue) Dead() *Queue { return &Queue{q.scope, true, new(memo)} }
 
-func (q Queue) wrap(err error) error { return q.scope.Space().Wrap(err) }
+func (q *Queue) wrap(err error) error { return q.scope.Space().Wrap(err) }
 
 // Message is an item as it was read.
 type Message struct {
@@ -48,12 +49,22 @@ type Message struct {
 	Damage  error // why there is no payload
 }
 
-func (s *state) message(it *item) (Message, error) {
-	payload, err := s.payload(it.id)
-	if err != nil && errors.Is(err, errs.ErrCorrupt) {
-		return Message{it.id, it.attempts, nil, fmt.Errorf("%w %d: %w", ErrDamagedItem, it.id, err)}, nil
+// message reads an item into m, and reuses the memory of m's payload.
+func (s *state) message(it *item, m *Message) (err error) {
+	m.ID, m.Attempt, m.Damage = it.id, it.attempts, nil
+	if m.Payload, err = s.payload(m.Payload[:0], it.id); err != nil && errors.Is(err, errs.ErrCorrupt) {
+		m.Payload, m.Damage, err = nil, fmt.Errorf("%w %d: %w", ErrDamagedItem, it.id, err), nil
 	}
-	return Message{it.id, it.attempts, payload, nil}, err
+	return err
+}
+
+// messageAt is message for the item at a position.
+func (s *state) messageAt(position int64, m *Message) error {
+	it, err := s.itemAt(position)
+	if err != nil {
+		return err
+	}
+	return s.message(&it, m)
 }
 
 // Push says what to add to a queue, and where.
@@ -64,42 +75,36 @@ type Push struct {
 	MaxLen   int   // of ready and delayed items; zero for no limit
 }
 
-type pushed struct {
-	id     int64
-	waiter *engine.Waiter
-}
-
 // Push adds items, and returns the ID of the first. Outside a transaction it
 // waits for room.
-func (q Queue) Push(ctx context.Context, p Push) (int64, error) {
+func (q *Queue) Push(ctx context.Context, p *Push) (id int64, err error) {
 	if p.MaxLen > 0 && len(p.Payloads) > p.MaxLen {
 		return 0, q.wrap(fmt.Errorf("%w: %d items can never fit under MaxLen %d", ErrFull, len(p.Payloads), p.MaxLen))
 	}
 	if q.scope.InTx() {
-		return q.pushInTx(p)
+		return q.pushInTx(*p)
 	}
 	for {
-		result, err := write(q, nothing, func(s *state) (pushed, error) {
+		var waiter *engine.Waiter
+		err := q.once(true, nothing, func(s *state) (err error) {
 			if !s.hasRoom(p) {
-				return pushed{waiter: s.Await(false)}, nil
-			}
-			id, err := s.nextID()
-			if err == nil {
+				waiter = s.Await(false)
+			} else if id, err = s.nextID(); err == nil {
 				err = s.push(id, p)
 			}
-			return pushed{id: id}, err
+			return err
 		})
-		if err != nil || result.waiter == nil {
-			return result.id, err
+		if err != nil || waiter == nil {
+			return id, err
 		}
-		if err := result.waiter.Wait(ctx, 0); err != nil {
+		if err := waiter.Wait(ctx, 0); err != nil {
 			return 0, q.wrap(err)
 		}
 	}
 }
 
 // pushInTx gives the items their IDs now, and their positions at commit.
-func (q Queue) pushInTx(p Push) (int64, error) {
+func (q *Queue) pushInTx(p Push) (int64, error) {
 	size, payloads := 0, make([][]byte, len(p.Payloads))
 	for i, payload := range p.Payloads {
 		size, payloads[i] = size+len(payload), q.scope.Keep(payload)
@@ -108,21 +113,21 @@ func (q Queue) pushInTx(p Push) (int64, error) {
 	if err := q.scope.Writable(); err != nil {
 		return 0, err
 	}
-	id, err := read(q.In(q.scope.Space().Direct()), nothing, func(s *state) (int64, error) {
-		id, err := s.nextID()
-		if err == nil {
+	var id int64
+	err := q.once(false, untouched, func(s *state) (err error) {
+		if id, err = s.nextID(); err == nil {
 			s.Reserve(id + int64(len(p.Payloads)) - 1)
 		}
-		return id, err
+		return err
 	})
 	if err != nil {
 		return 0, err
 	}
 	op := operation(q, nothing, func(s *state) (bool, error) {
-		if !s.hasRoom(p) {
+		if !s.hasRoom(&p) {
 			return false, nil
 		}
-		return true, s.push(id, p)
+		return true, s.push(id, &p)
 	})
 	if p.MaxLen == 0 {
 		return id, engine.Apply(q.scope, size, func(e engine.Editor) error {
@@ -137,7 +142,7 @@ func (q Queue) pushInTx(p Push) (int64, error) {
 	return id, err
 }
 
-func (s *state) hasRoom(p Push) bool {
+func (s *state) hasRoom(p *Push) bool {
 	return p.MaxLen == 0 || s.ready.Len+s.delayed.Len+int64(len(p.Payloads)) <= int64(p.MaxLen)
 }
 
@@ -158,7 +163,7 @@ func (s *state) nextID() (id int64, err error) {
 	return max(s.last, reserved) + 1, nil
 }
 
-func (s *state) push(id int64, p Push) (err error) {
+func (s *state) push(id int64, p *Push) (err error) {
 	later := p.At != 0 && p.At > time.Now().UnixNano()
 	for i := 0; i < len(p.Payloads) && err == nil; i++ {
 		it := item{id: id + int64(i)}
@@ -178,8 +183,9 @@ func (s *state) push(id int64, p Push) (err error) {
 }
 
 // Peek returns the item at an end, or ErrEmpty.
-func (q Queue) Peek(end chain.End) (Message, error) {
-	found, err := q.look(end, false)
+func (q *Queue) Peek(end chain.End) (Message, error) {
+	var found sighting
+	err := q.look(end, false, &found)
 	if err == nil && found.ID == 0 {
 		err = q.wrap(ErrEmpty)
 	}
@@ -190,7 +196,7 @@ func (q Queue) Peek(end chain.End) (Message, error) {
 type Stats struct{ Ready, Delayed, InFlight, Dead int }
 
 // Stats counts the items.
-func (q Queue) Stats() (Stats, error) {
+func (q *Queue) Stats() (Stats, error) {
 	return read(q, everything, func(s *state) (Stats, error) {
 		stats := Stats{Ready: int(s.ready.Len), Delayed: int(s.delayed.Len), InFlight: int(s.leased.Len)}
 		if s.isDead {
@@ -205,12 +211,12 @@ func (q Queue) Stats() (Stats, error) {
 }
 
 // Len returns the number of ready items.
-func (q Queue) Len() (int, error) {
+func (q *Queue) Len() (int, error) {
 	return read(q, everything, func(s *state) (int, error) { return int(s.ready.Len), nil })
 }
 
 // Clear removes every item, and in the main queue the dead letters too.
-func (q Queue) Clear() error {
+func (q *Queue) Clear() error {
 	return engine.Apply(q.scope, 0, func(e engine.Editor) error {
 		if !q.isDead {
 			if err := empty(e); err != nil {
@@ -233,23 +239,22 @@ func empty(e engine.Editor) error {
 }
 
 // Walk yields the ready items toward an end.
-func (q Queue) Walk(toward chain.End) iter.Seq2[Message, error] {
+func (q *Queue) Walk(toward chain.End) iter.Seq2[Message, error] {
 	return func(yield func(Message, error) bool) {
 		cursor := chain.Cursor{Toward: toward}
-		step := func(s *state) (Message, error) {
+		step := operation(q, everything, func(s *state) (m Message, err error) {
 			position, err := cursor.Step(s.Editor, &s.ready, s.has)
-			if position == 0 || err != nil {
-				return Message{}, err
+			if position != 0 && err == nil {
+				err = s.messageAt(position, &m)
 			}
-			it, err := s.itemAt(position)
-			if err != nil {
-				return Message{}, err
-			}
-			return s.message(&it)
-		}
-		op := operation(q, everything, step)
+			return m, err
+		})
 		for {
-			m, err := settling(q, func() (Message, error) { return engine.Browse(q.scope, op) })
+			var m Message
+			err := q.settling(func() (err error) {
+				m, err = engine.Browse(q.scope, step)
+				return err
+			})
 			if m.ID == 0 && err == nil || !yield(m, err) || err != nil {
 				return
 			}

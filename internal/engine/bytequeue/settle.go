@@ -5,7 +5,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/engine/chain"
 )
 
@@ -19,9 +18,10 @@ const (
 type need int
 
 const (
-	nothing    need = iota
-	leases          // the front is right once no lease has run out
-	everything      // counts and the back need the delayed items too
+	untouched need = iota // it must not be settled at all
+	nothing
+	leases     // the front is right once no lease has run out
+	everything // counts and the back need the delayed items too
 )
 
 var errUnsettled = errors.New("the queue has more to settle")
@@ -29,6 +29,9 @@ var errUnsettled = errors.New("the queue has more to settle")
 // settle makes ready some of what has come due. If that leaves more than the
 // operation can bear, it gives errUnsettled.
 func (s *state) settle(n need) error {
+	if n == untouched || s.leased.Len+s.delayed.Len == 0 {
+		return nil
+	}
 	settled, err := s.settleLeases()
 	if err == nil && !settled && n >= leases {
 		return errUnsettled
@@ -132,52 +135,4 @@ func (s *state) untilDue() time.Duration {
 		return 0
 	}
 	return time.Duration(max(wait, 1))
-}
-
-func (q Queue) editor(e engine.Editor) engine.Editor {
-	if q.isDead {
-		return e.Annex()
-	}
-	return e
-}
-
-// operation makes an engine operation of fn.
-func operation[T any](q Queue, n need, fn func(*state) (T, error)) engine.Operation[T] {
-	return func(e engine.Editor) (result T, err error) {
-		var s state
-		if err = s.load(q.editor(e), q.isDead); err == nil {
-			err = s.settle(n)
-		}
-		if err == nil {
-			result, err = fn(&s)
-			s.save()
-		}
-		return result, err
-	}
-}
-
-// settling runs try, and between its runs settles in commits of their own.
-func settling[T any](q Queue, try func() (T, error)) (T, error) {
-	for {
-		result, err := try()
-		if err == nil || !errors.Is(err, errUnsettled) {
-			return result, err
-		}
-		catchUp := operation(q, nothing, func(s *state) (bool, error) { return s.changed, nil })
-		for moved := true; moved; {
-			if moved, err = engine.Read(q.scope.Space().Direct(), catchUp); err != nil {
-				return result, err
-			}
-		}
-	}
-}
-
-func read[T any](q Queue, n need, fn func(*state) (T, error)) (T, error) {
-	op := operation(q, n, fn)
-	return settling(q, func() (T, error) { return engine.Read(q.scope, op) })
-}
-
-func write[T any](q Queue, n need, fn func(*state) (T, error)) (T, error) {
-	op := operation(q, n, fn)
-	return settling(q, func() (T, error) { return engine.Write(q.scope, 0, op) })
 }

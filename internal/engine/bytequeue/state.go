@@ -47,22 +47,23 @@ type state struct {
 
 	last    int64 // the highest number used so far, as an ID or a position
 	ready   chain.Chain
+	slots   int64 // how many are stored; while there are none, nobody looks for one
 	session int64 // in which the leases were given
 	leased  schedule.Tree
 	delayed schedule.Tree
 }
 
-func (s *state) fields() [15]*int64 {
+func (s *state) fields() [17]*int64 {
 	l, d := &s.leased, &s.delayed
 	return [...]*int64{
-		&s.last, &s.ready.Len, &s.ready.Front, &s.ready.Back,
+		&s.last, &s.ready.Len, &s.ready.Front, &s.ready.Back, &s.ready.Links, &s.slots,
 		&s.session, &l.Len, &l.Earliest, &l.Root, &l.Height, &l.Pages,
 		&d.Len, &d.Earliest, &d.Root, &d.Height, &d.Pages,
 	}
 }
 
 func (s *state) load(e engine.Editor, isDead bool) error {
-	s.Editor, s.isDead, s.leased.Tag, s.delayed.Tag = e, isDead, leasedTag, delayedTag
+	s.Editor, s.isDead, s.changed, s.leased.Tag, s.delayed.Tag = e, isDead, false, leasedTag, delayedTag
 	fields := s.fields()
 	_, err := e.GetInts(engine.Name{Tag: stateTag}, fields[:]...)
 	return err
@@ -142,6 +143,9 @@ func (s *state) expect(id int64) (item, error) {
 
 // itemAt returns the item at a position of the chain.
 func (s *state) itemAt(position int64) (item, error) {
+	if s.slots == 0 {
+		return item{id: position, at: position}, nil
+	}
 	var id int64
 	if found, err := s.GetInts(engine.Name{Tag: slotTag, Number: position}, &id); !found {
 		return item{id: position, at: position}, err
@@ -158,18 +162,19 @@ func (s *state) has(position int64) (bool, error) {
 	return it.id != 0 && it.place == ready && it.at == position, err
 }
 
-func (s *state) payload(id int64) ([]byte, error) {
+// payload appends an item's payload to dst.
+func (s *state) payload(dst []byte, id int64) ([]byte, error) {
 	var key engine.KeyRoom
-	v, err := s.Load(payloadOf(id).Key(&key))
-	if err == nil && !v.Present {
+	payload, found, err := s.AppendGet(dst, payloadOf(id).Key(&key))
+	if err == nil && !found {
 		err = payloadOf(id).Broken()
 	}
-	return v.Bytes, err
+	return payload, err
 }
 
 func (s *state) putPayload(id int64, payload []byte) {
 	var key engine.KeyRoom
-	s.Put(payloadOf(id).Key(&key), engine.Some(payload))
+	s.Put(payloadOf(id).Key(&key), payload)
 }
 
 func (s *state) putItem(it *item) {
@@ -185,6 +190,7 @@ func (s *state) enqueue(it *item, end chain.End) error {
 		it.at = -s.last
 	}
 	if it.at != it.id || it.attempts != 0 || it.stored {
+		s.slots++
 		s.putItem(it)
 		s.PutInts(engine.Name{Tag: slotTag, Number: it.at}, &it.id)
 	}
@@ -216,6 +222,7 @@ func (s *state) detach(it *item) error {
 		return s.tree(it.place).Remove(s.Editor, schedule.Entry{Time: it.at, ID: it.id})
 	}
 	if it.stored {
+		s.slots--
 		s.Remove(engine.Name{Tag: slotTag, Number: it.at})
 	}
 	return s.ready.Remove(s.Editor, it.at)
@@ -233,7 +240,7 @@ func (s *state) discard(it *item) error {
 // bury moves an item to the dead letters, and returns the bytes that it copied.
 // If the payload is damaged, the item goes without it.
 func (s *state) bury(it *item) (int, error) {
-	payload, err := s.payload(it.id)
+	payload, err := s.payload(nil, it.id)
 	damaged := errors.Is(err, errs.ErrCorrupt)
 	if err == nil || damaged {
 		err = s.discard(it)

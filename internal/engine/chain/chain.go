@@ -14,7 +14,10 @@ import "github.com/candystore/candystore/internal/engine"
 const Tag = 'l'
 
 // Chain is the part that its owner stores.
-type Chain struct{ Len, Front, Back int64 }
+type Chain struct {
+	Len, Front, Back int64
+	Links            int64 // how many are stored; while there are none, nobody looks for one
+}
 
 // End is one end of a chain.
 type End int
@@ -45,7 +48,10 @@ func (c *Chain) field(end End) *int64 {
 // end. A link that points out of the chain means nothing.
 type links [2]int64
 
-func load(e engine.Editor, position int64) (l links, stored bool, err error) {
+func (c *Chain) load(e engine.Editor, position int64) (l links, stored bool, err error) {
+	if c.Links == 0 {
+		return l, false, nil
+	}
 	stored, err = e.GetInts(engine.Name{Tag: Tag, Number: position}, &l[Front], &l[Back])
 	return l, stored, err
 }
@@ -55,21 +61,23 @@ func (l links) neighbour(position int64, toward End) int64 {
 }
 
 // link makes another position the neighbour toward an end.
-func link(e engine.Editor, position int64, toward End, other int64) error {
-	l, _, err := load(e, position)
+func (c *Chain) link(e engine.Editor, position int64, toward End, other int64) error {
+	l, stored, err := c.load(e, position)
 	gap := (other-position)*toward.step() - 1
 	if err == nil && l[toward] != gap {
-		l[toward] = gap
+		if l[toward] = gap; !stored {
+			c.Links++
+		}
 		e.PutInts(engine.Name{Tag: Tag, Number: position}, &l[Front], &l[Back])
 	}
 	return err
 }
 
-func join(e engine.Editor, position int64, toward End, other int64) error {
-	if err := link(e, position, toward, other); err != nil {
+func (c *Chain) join(e engine.Editor, position int64, toward End, other int64) error {
+	if err := c.link(e, position, toward, other); err != nil {
 		return err
 	}
-	return link(e, other, toward.Opposite(), position)
+	return c.link(e, other, toward.Opposite(), position)
 }
 
 // Push adds a position, which must lie beyond all that the end has ever had.
@@ -83,16 +91,17 @@ func (c *Chain) Push(e engine.Editor, end End, position int64) error {
 	if position == outermost+end.step() {
 		return nil // No position between them was ever used, so no record says otherwise.
 	}
-	return join(e, outermost, end, position)
+	return c.join(e, outermost, end, position)
 }
 
 // Remove takes out a position that the chain has.
 func (c *Chain) Remove(e engine.Editor, position int64) error {
-	l, stored, err := load(e, position)
+	l, stored, err := c.load(e, position)
 	if err != nil {
 		return err
 	}
 	if stored {
+		c.Links--
 		e.Remove(engine.Name{Tag: Tag, Number: position})
 	}
 	before, after := l.neighbour(position, Front), l.neighbour(position, Back)
@@ -104,7 +113,7 @@ func (c *Chain) Remove(e engine.Editor, position int64) error {
 	case position == c.Back:
 		c.Back = before
 	default:
-		return join(e, before, Back, after)
+		return c.join(e, before, Back, after)
 	}
 	return nil
 }
@@ -115,7 +124,7 @@ func (c *Chain) Next(e engine.Editor, position int64, toward End) (int64, error)
 	if position == c.At(toward) {
 		return 0, nil
 	}
-	l, _, err := load(e, position)
+	l, _, err := c.load(e, position)
 	next := l.neighbour(position, toward)
 	if err == nil && (l[toward] < 0 || (next-c.At(toward))*toward.step() > 0) {
 		err = engine.Name{Tag: Tag, Number: position}.Broken()

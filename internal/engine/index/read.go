@@ -49,7 +49,7 @@ func (x *Index) First(namespace uint32, h Hash) (at datalog.Location, ok bool) {
 	t := x.tableOf(namespace)
 	version := t.version.Load()
 	if t.shared || version&1 != 0 {
-		return 0, false
+		return x.firstShared(namespace, h)
 	}
 	id := t.directory.Load().rowOf(h.signature())
 	if !x.filter(id).mayHave(h) {
@@ -77,6 +77,15 @@ func (x *Index) First(namespace uint32, h Hash) (at datalog.Location, ok bool) {
 			return 0, ok
 		}
 	}
+}
+
+func (x *Index) firstShared(namespace uint32, h Hash) (datalog.Location, bool) {
+	if x.mayFault.Load() {
+		return 0, false
+	}
+	var found [1]datalog.Location
+	_, ok := x.Lookup(namespace, h, found[:])
+	return found[0], ok
 }
 
 // Prefetch starts loading what a lookup of the hash will need.

@@ -65,8 +65,11 @@ func (x *Index) Insert(namespace uint32, h Hash, at datalog.Location) error {
 // ones included.
 func (x *Index) Admit(namespace uint32, h Hash) error {
 	t := x.tableOf(namespace)
-	n := 0
-	for range x.page(t.rowOf(namespace, h)).probe(t.owner, namespace, h) {
+	id, n := t.rowOf(namespace, h), 0
+	if !x.filter(id).mayHave(h) {
+		return nil
+	}
+	for range x.page(id).probe(t.owner, namespace, h) {
 		n++
 	}
 	if n >= MaxCollisions {

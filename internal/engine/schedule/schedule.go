@@ -50,12 +50,12 @@ func (t *Tree) name(page int64) engine.Name { return engine.Name{Tag: t.Tag, Num
 // from that of the cell before.
 func (t *Tree) load(e engine.Editor, page int64, room *[maxCells + 1]cell) ([]cell, error) {
 	var key engine.KeyRoom
-	v, err := e.Get(t.name(page).Key(&key))
+	b, _, err := e.Get(t.name(page).Key(&key))
 	if err != nil {
 		return nil, err
 	}
 	cells, c := room[:0], cell{}
-	for b := v.Bytes; len(b) > 0 && len(cells) < maxCells; cells = append(cells, c) {
+	for ; len(b) > 0 && len(cells) < maxCells; cells = append(cells, c) {
 		for _, field := range [...]*int64{&c.Time, &c.ID, &c.child} {
 			difference, width := binary.Varint(b)
 			if width <= 0 {
@@ -84,7 +84,7 @@ func (t *Tree) save(e engine.Editor, page int64, cells []cell) {
 		previous = c
 	}
 	var key engine.KeyRoom
-	e.Put(t.name(page).Key(&key), engine.Some(b))
+	e.Put(t.name(page).Key(&key), b)
 }
 
 func (t *Tree) create(e engine.Editor, cells ...cell) int64 {

@@ -85,10 +85,11 @@ func (c *Call[K, V]) exchange(ctx context.Context, key K, next engine.Value) (ol
 		}
 		return next, true, nil
 	})
-	return orZero(old, err)
+	return OrZero(old, err)
 }
 
-func orZero[V any](v V, err error) (V, error) {
+// OrZero returns a result, or with an error the zero value.
+func OrZero[V any](v V, err error) (V, error) {
 	if err != nil {
 		return *new(V), err
 	}
@@ -187,7 +188,7 @@ func (s *Space[K, V]) GetOrSet(ctx context.Context, key K, value V) (actual V, l
 		}
 		return engine.Some(c.Value), !found, nil
 	})
-	actual, err = orZero(actual, err)
+	actual, err = OrZero(actual, err)
 	return actual, loaded && err == nil, err
 }
 
@@ -207,7 +208,7 @@ func (s *Space[K, V]) Update(ctx context.Context, key K, fn func(V, bool) (V, er
 		}
 		return engine.Some(c.Value), true, err
 	})
-	return orZero(next, err)
+	return OrZero(next, err)
 }
 
 // Decoded turns stored items into typed ones. When the context ends, it yields

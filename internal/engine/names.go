@@ -1,0 +1,75 @@
+package engine
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+)
+
+// Name is the key of one of a structure's own records: a tag for its sort, and
+// then a number as a signed varint.
+type Name struct {
+	Tag    byte
+	Number int64
+}
+
+// KeyRoom is memory for a Name's key, which can stay on the stack.
+type KeyRoom [1 + binary.MaxVarintLen64]byte
+
+// Key returns the name's key.
+func (n Name) Key(room *KeyRoom) []byte {
+	room[0] = n.Tag
+	return room[:1+binary.PutVarint(room[1:], n.Number)]
+}
+
+// ParseName undoes Key.
+func ParseName(key []byte) (Name, bool) {
+	if len(key) < 2 {
+		return Name{}, false
+	}
+	number, width := binary.Varint(key[1:])
+	return Name{key[0], number}, width == len(key)-1
+}
+
+// Broken returns the error for a record that contradicts the rest of its structure.
+func (n Name) Broken() error {
+	return fmt.Errorf("%w: its record %c%d is missing or wrong", errs.ErrCorrupt, n.Tag, n.Number)
+}
+
+// GetInts reads a record of signed varints. Fields beyond its end become zero.
+func (e Editor) GetInts(name Name, fields ...*int64) (found bool, err error) {
+	var room KeyRoom
+	b, found, err := e.Get(name.Key(&room))
+	for _, field := range fields {
+		*field = 0
+		if len(b) > 0 {
+			n, width := binary.Varint(b)
+			if width <= 0 {
+				return false, name.Broken()
+			}
+			*field, b = n, b[width:]
+		}
+	}
+	return found, err
+}
+
+// PutInts writes a record of signed varints, without the zeros at its end.
+func (e Editor) PutInts(name Name, fields ...*int64) {
+	for len(fields) > 0 && *fields[len(fields)-1] == 0 {
+		fields = fields[:len(fields)-1]
+	}
+	value := e.batch.arena.spare()
+	for _, field := range fields {
+		value = binary.AppendVarint(value, *field)
+	}
+	e.batch.arena.claim(value)
+	var room KeyRoom
+	e.put(name.Key(&room), value, true, 0)
+}
+
+// Remove is Delete for a Name.
+func (e Editor) Remove(name Name) {
+	var room KeyRoom
+	e.Delete(name.Key(&room))
+}
