@@ -1,4 +1,5 @@
-// Quickstart stores typed values, reopens the store and prints what survived.
+// Quickstart keeps a shop in a repo, a queue and a list. It takes orders, reopens
+// the store, and fills each order in a transaction.
 package main
 
 import (
@@ -9,6 +10,8 @@ import (
 	"os"
 
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/list"
+	"github.com/candystore/candystore/queue"
 	"github.com/candystore/candystore/repo"
 )
 
@@ -16,6 +19,16 @@ import (
 type Sweet struct {
 	Flavours []string
 	Stock    int
+}
+
+// Order is a customer's wish for one sweet.
+type Order struct{ Customer, Sweet string }
+
+type shop struct {
+	db     *candy.DB
+	sweets *repo.Repo[string, Sweet]  // a map
+	orders *queue.Queue[Order]        // first in, first out
+	served *list.List[string, string] // a map that keeps its order
 }
 
 func main() {
@@ -30,72 +43,87 @@ func main() {
 }
 
 func run(ctx context.Context, dir string) error {
-	if err := withSweets(ctx, dir, stockTheShop); err != nil {
+	if err := withShop(ctx, dir, takeOrders); err != nil {
 		return err
 	}
 	fmt.Println("closed the store; opening it again")
-	return withSweets(ctx, dir, takeInventory)
+	return withShop(ctx, dir, fillOrders)
 }
 
-// withSweets opens the store in dir, hands its repo of sweets to use, and closes it.
-func withSweets(ctx context.Context, dir string, use func(context.Context, *repo.Repo[string, Sweet]) error) (err error) {
-	db, err := candy.Open(dir, nil)
-	if err != nil {
+// withShop opens the store in dir, hands its structures to use, and closes it.
+func withShop(ctx context.Context, dir string, use func(context.Context, shop) error) (err error) {
+	var s shop
+	if s.db, err = candy.Open(dir, nil); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, db.Close()) }()
+	defer func() { err = errors.Join(err, s.db.Close()) }()
 
-	sweets, err := repo.Open[string, Sweet](db, "sweets", nil)
-	if err != nil {
+	if s.sweets, err = repo.Open[string, Sweet](s.db, "sweets", nil); err != nil {
 		return err
 	}
-	return use(ctx, sweets)
+	if s.orders, err = queue.Open[Order](s.db, "orders", nil); err != nil {
+		return err
+	}
+	if s.served, err = list.Open[string, string](s.db, "served", nil); err != nil {
+		return err
+	}
+	return use(ctx, s)
 }
 
-func stockTheShop(ctx context.Context, sweets *repo.Repo[string, Sweet]) error {
-	for name, sweet := range map[string]Sweet{
-		"fudge":    {Flavours: []string{"vanilla", "sea salt"}, Stock: 12},
-		"lollipop": {Flavours: []string{"cherry"}, Stock: 40},
-		"toffee":   {Flavours: []string{"butter"}, Stock: 3},
-	} {
-		if err := sweets.Set(ctx, name, sweet); err != nil {
-			return err
-		}
-	}
-
-	fudge, err := sweets.Get(ctx, "fudge")
-	if err != nil {
+func takeOrders(ctx context.Context, s shop) error {
+	fudge := Sweet{Flavours: []string{"vanilla", "sea salt"}, Stock: 12}
+	if err := s.sweets.Set(ctx, "fudge", fudge); err != nil {
 		return err
 	}
 	fmt.Printf("stored fudge: %+v\n", fudge)
 
-	// Update reads and writes in one atomic step, so no sale is ever lost.
-	fudge, err = sweets.Update(ctx, "fudge", func(s Sweet, _ bool) (Sweet, error) {
-		s.Stock--
-		return s, nil
+	for _, customer := range []string{"Mia", "Ada", "Tom"} {
+		if _, err := s.orders.Push(ctx, Order{Customer: customer, Sweet: "fudge"}); err != nil {
+			return err
+		}
+		fmt.Println("queued an order from", customer)
+	}
+	return nil
+}
+
+func fillOrders(ctx context.Context, s shop) error {
+	for {
+		err := s.db.Update(ctx, func(tx *candy.Tx) error { return fillOne(ctx, s, tx) })
+		if errors.Is(err, queue.ErrEmpty) {
+			break
+		}
+		if err != nil {
+			return err
+		}
+	}
+
+	for entry, err := range s.served.All(ctx) {
+		if err != nil {
+			return err
+		}
+		fmt.Println("served", entry.Value, "to", entry.Key)
+	}
+	fudge, err := s.sweets.Get(ctx, "fudge")
+	if err != nil {
+		return err
+	}
+	fmt.Printf("found fudge: %+v\n", fudge)
+	return nil
+}
+
+// fillOne changes three structures. A crash keeps all three changes or none, so
+// no order is lost or filled twice.
+func fillOne(ctx context.Context, s shop, tx *candy.Tx) error {
+	order, err := s.orders.WithTx(tx).TryPop(ctx)
+	if err != nil {
+		return err
+	}
+	_, err = s.sweets.WithTx(tx).Update(ctx, order.Sweet, func(sweet Sweet, _ bool) (Sweet, error) {
+		sweet.Stock--
+		return sweet, nil
 	})
 	if err != nil {
 		return err
 	}
-	fmt.Println("sold one, which leaves", fudge.Stock)
-
-	fmt.Println("deleting toffee")
-	return sweets.Delete(ctx, "toffee")
-}
-
-func takeInventory(ctx context.Context, sweets *repo.Repo[string, Sweet]) error {
-	// Entries come in no particular order.
-	for entry, err := range sweets.All(ctx) {
-		if err != nil {
-			return err
-		}
-		fmt.Printf("found %s: %+v\n", entry.Key, entry.Value)
-	}
-
-	_, err := sweets.Get(ctx, "toffee")
-	if errors.Is(err, candy.ErrNotFound) {
-		fmt.Println("toffee is gone")
-		return nil
-	}
-	return err
+	return s.served.WithTx(tx).Set(ctx, order.Customer, order.Sweet)
 }

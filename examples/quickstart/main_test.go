@@ -2,12 +2,14 @@ package main
 
 func Example_valuesSurviveReopening() {
 	main()
-	// Unordered output:
+	// Output:
 	// stored fudge: {Flavours:[vanilla sea salt] Stock:12}
-	// sold one, which leaves 11
-	// deleting toffee
+	// queued an order from Mia
+	// queued an order from Ada
+	// queued an order from Tom
 	// closed the store; opening it again
-	// found fudge: {Flavours:[vanilla sea salt] Stock:11}
-	// found lollipop: {Flavours:[cherry] Stock:40}
-	// toffee is gone
+	// served fudge to Mia
+	// served fudge to Ada
+	// served fudge to Tom
+	// found fudge: {Flavours:[vanilla sea salt] Stock:9}
 }
