@@ -1,6 +1,7 @@
 package main
 
 import (
+	"container/list"
 	"os"
 	"slices"
 	"testing"
@@ -9,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/candystore/candystore/bench/internal/stores"
+	"github.com/candystore/candystore/candy"
 )
 
 // TestMain lets the test binary stand in for the program in child processes.
@@ -29,15 +31,20 @@ func runMode(t *testing.T, args ...string) (report, dir string) {
 	return report, cfg.dir
 }
 
+func assertEmptyFolder(t *testing.T, dir string) {
+	t.Helper()
+	left, err := os.ReadDir(dir)
+	require.NoError(t, err)
+	assert.Empty(t, left)
+}
+
 func TestEveryStoreAnswersCorrectlyAndLeavesNoFiles(t *testing.T) {
 	report, dir := runMode(t, "-keys", "500", "-runs", "2")
 
 	for _, c := range stores.All {
 		assert.Contains(t, report, c.Settings)
 	}
-	left, err := os.ReadDir(dir)
-	require.NoError(t, err)
-	assert.Empty(t, left)
+	assertEmptyFolder(t, dir)
 }
 
 func TestScaleFindsEveryKeyAndReportsEachFigure(t *testing.T) {
@@ -46,6 +53,58 @@ func TestScaleFindsEveryKeyAndReportsEachFigure(t *testing.T) {
 	for _, figure := range []string{"bytes per key", "peak while inserting", "after GC", "% of everything"} {
 		assert.Contains(t, report, figure)
 	}
+}
+
+func TestStructuresReportsEveryPartAndLeavesNoFiles(t *testing.T) {
+	report, dir := runMode(t, "structures", "-keys", "300", "-goqite", "20", "-backlog", "101", "-runs", "2")
+
+	for _, p := range slices.Concat(costProbes, goqiteProbes(), hitRatioProbes) {
+		assert.Contains(t, report, p.name)
+	}
+	for _, figure := range []string{"growth", "cache hit / repo Get", "fastest goqite", "300 lists", "time of Open"} {
+		assert.Contains(t, report, figure)
+	}
+	assert.NotRegexp(t, "NaN|Inf", report)
+	assertEmptyFolder(t, dir)
+}
+
+func TestStructuresRunsOnlyTheChosenParts(t *testing.T) {
+	report, _ := runMode(t, "structures", "-parts", "lists", "-keys", "10")
+
+	assert.Contains(t, report, "10 lists")
+	assert.NotContains(t, report, "raw Set")
+}
+
+func TestRecoveryFindsTheKeysAfterAKillAndARebuild(t *testing.T) {
+	report, dir := runMode(t, "recovery", "-keys", "2345", "-runs", "2")
+
+	assert.Regexp(t, `full rebuild .* 2345\n`, report)
+	assert.Contains(t, report, "rebuild rate / insert rate")
+	assertEmptyFolder(t, dir)
+}
+
+func TestRecoveryCatchesMissingKeys(t *testing.T) {
+	written := job{Probe: insertUntilKilled.name, Dir: t.TempDir(), Keys: 10, Seed: 1, Crash: true}
+	_, err := spawn[reading](t.Context(), written)
+	require.NoError(t, err)
+
+	_, err = timeOpen(t.Context(), job{Dir: written.Dir, Keys: 11, Seed: 1})
+	require.ErrorIs(t, err, errWrongAnswer)
+	_, err = timeOpen(t.Context(), job{Dir: written.Dir, Keys: 10, Seed: 2})
+	assert.ErrorIs(t, err, candy.ErrNotFound)
+}
+
+func TestTheLRUEvictsTheKeyUnusedForLongest(t *testing.T) {
+	cache := lru{capacity: 2, places: map[payload]*list.Element{}}
+	var hits []bool
+	for _, key := range []byte("abacab") {
+		hits = append(hits, cache.use(payload{key}))
+	}
+	assert.Equal(t, []bool{false, false, true, false, true, false}, hits)
+}
+
+func TestRatiosAreTakenWithinARun(t *testing.T) {
+	assert.InDelta(t, 2, medianRatio([]float64{2, 20, 30}, []float64{1, 10, 3}), 1e-9)
 }
 
 func TestReportGivesMediansAndRatiosAgainstCandy(t *testing.T) {
@@ -72,6 +131,8 @@ func TestEachRunStartsWithTheNextStore(t *testing.T) {
 func TestBadArgumentsAreRefused(t *testing.T) {
 	for message, args := range map[string][]string{
 		`no store is called "redis"`:  {"-stores", "candy,redis"},
+		`no part is called "heap"`:    {"structures", "-parts", "heap"},
+		`no mode is called "fast"`:    {"fast"},
 		`names "map" twice`:           {"-stores", "map,map"},
 		"at least 1":                  {"scale", "-keys", "0"},
 		`unexpected argument "scale"`: {"-keys", "10", "scale"},

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
@@ -24,7 +23,7 @@ func formatComparison(cfg config, all results) string {
 	if cfg.runs > 1 {
 		writeTable(&b, "Spread: slowest run minus fastest, as a share of the median", cfg.contenders, func(store, phase string) string {
 			samples, _ := all.samples(store, phase)
-			return fmt.Sprintf("%.0f%%", 100*(slices.Max(samples)-slices.Min(samples))/median(samples))
+			return fmt.Sprintf("%.0f%%", spread(samples))
 		})
 	}
 	if candy := stores.Candy.Name; all[candy] != nil {

@@ -49,6 +49,20 @@ type cost struct{ Nanos, Allocs float64 }
 // A trial holds the costs of one run of one store, by phase name.
 type trial map[string]cost
 
+// tryStore runs a trial of the store that a job names.
+func tryStore(j job) (trial, error) {
+	contender, err := stores.Named(j.Store)
+	if err != nil {
+		return nil, err
+	}
+	store, err := contender.Open(j.Dir)
+	if err != nil {
+		return nil, err
+	}
+	costs, err := runTrial(store, j.Keys, j.Seed)
+	return costs, errors.Join(err, store.Close())
+}
+
 // runTrial takes an empty store through all phases.
 func runTrial(store stores.Store, keys int, seed dataset.Seed) (trial, error) {
 	costs := trial{}

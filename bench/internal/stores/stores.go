@@ -34,6 +34,8 @@ type Contender struct {
 	Open func(dir string) (Store, error)
 }
 
+func (c Contender) String() string { return c.Name }
+
 // All lists the contenders in the order they are reported.
 var All = []Contender{Candy, pogrebPeer, bboltPeer, pebblePeer, badgerPeer, buntdbPeer, goMap, bareFile}
 

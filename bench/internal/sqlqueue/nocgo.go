@@ -1,0 +1,5 @@
+//go:build !cgo
+
+package sqlqueue
+
+var cgoDrivers []Driver
