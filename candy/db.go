@@ -18,8 +18,8 @@ import (
 
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/engine/bridge"
-	"github.com/candystore/candystore/internal/engine/bytecache"
 	"github.com/candystore/candystore/internal/engine/bytequeue"
+	"github.com/candystore/candystore/internal/engine/kinds"
 )
 
 // DB is an open store.
@@ -52,7 +52,7 @@ func Open(dir string, opts *Options) (*DB, error) {
 	if opts == nil {
 		opts = &Options{}
 	}
-	store, err := engine.Open(dir, engine.Options(*opts), engine.Environment{Expire: bytecache.Expire})
+	store, err := engine.Open(dir, engine.Options(*opts), kinds.Environment())
 	if err != nil {
 		return nil, err
 	}
@@ -77,8 +77,8 @@ func (db *DB) Sync() error { return db.store.Sync() }
 func (db *DB) Checkpoint() error { return db.store.Checkpoint() }
 
 // Compact reclaims, at full speed, all the space that overwritten and deleted
-// data takes, in the index too. Reads and writes go on meanwhile. A damaged data
-// file is left as it is, and gives [ErrCorrupt] once the others are done.
+// data takes, in the index too. Reads and writes go on meanwhile. A key whose
+// record is damaged goes on giving [ErrCorrupt] afterwards.
 func (db *DB) Compact(ctx context.Context) error { return db.store.Compact(ctx) }
 
 // Structure describes a named structure.

@@ -8,7 +8,7 @@ import "github.com/candystore/candystore/internal/engine/errs"
 var (
 	// ErrNotFound means that a key or a structure does not exist.
 	ErrNotFound = errs.ErrNotFound
-	// ErrExists means that a key to be inserted is already there.
+	// ErrExists means that a key to be inserted, or a store to be written, is already there.
 	ErrExists = errs.ErrExists
 	// ErrClosed means that the DB was closed.
 	ErrClosed = errs.ErrClosed

@@ -117,7 +117,7 @@ func (r *Repo[K, V]) Insert(ctx context.Context, key K, value V) error {
 	return r.space.WithBoth(ctx, key, value, func(k, v []byte) error {
 		inserted, err := r.space.Scope.CompareAndSwap(k, engine.Value{}, engine.Some(v), nil)
 		if err == nil && !inserted {
-			return r.space.Wrap(fmt.Errorf("%w: %s", candy.ErrExists, typed.Show(key)))
+			return r.space.Wrap(fmt.Errorf("key %s %w", typed.Show(key), candy.ErrExists))
 		}
 		return err
 	})

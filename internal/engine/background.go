@@ -28,7 +28,8 @@ type nudges struct {
 	activeFile             uint32 // at the last nudge of the compactor
 }
 
-func (s *Store) startBackground() {
+// prepareBackground lets the store be used, with no worker running.
+func (s *Store) prepareBackground() {
 	b := &s.background
 	b.ctx, b.cancel = context.WithCancel(context.Background())
 	s.compactor.init(s.options.CompactionRate)
@@ -36,9 +37,13 @@ func (s *Store) startBackground() {
 	if s.options.CheckpointBytes < 0 {
 		s.nudges.checkpointAt = math.MaxInt64
 	}
-	if s.options.ReadOnly {
+}
+
+func (s *Store) startBackground() {
+	if s.prepareBackground(); s.options.ReadOnly {
 		return
 	}
+	b := &s.background
 	b.workers.Go(s.runCheckpoints)
 	b.workers.Go(s.runSweeps)
 	if s.options.CompactionRate >= 0 {

@@ -164,7 +164,7 @@ func (sp *Space) lookUp(create bool) (uint32, error) {
 	case entry.namespace == noNamespace:
 	case entry.Kind != sp.shape.Kind:
 		err = fmt.Errorf("%w: the name belongs to a %s", errs.ErrMismatch, entry.Kind)
-	case entry.KeyFormat != sp.shape.KeyFormat:
+	case entry.KeyFormat != sp.shape.KeyFormat && entry.KeyFormat != "": // Repair leaves it empty if it is lost.
 		err = fmt.Errorf("%w: its keys are stored as %s, not as %s", errs.ErrMismatch, entry.KeyFormat, sp.shape.KeyFormat)
 	case entry.movedField(sp.shape) != "":
 		err = fmt.Errorf("%w: its keys have the fields (%s), and %s has moved", errs.ErrMismatch, entry.KeyFields, entry.movedField(sp.shape))

@@ -162,7 +162,7 @@ func (s *Store) sweep(namespace uint32, horizon datalog.Position) {
 	s.index.Load().Sweep(namespace, func(at datalog.Location) bool {
 		hidden := s.log.Before(at, horizon)
 		if hidden {
-			s.log.MarkDead(at)
+			s.account(at, 0)
 		}
 		return hidden
 	})

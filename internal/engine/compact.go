@@ -1,7 +1,10 @@
 package engine
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"iter"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/index"
@@ -22,6 +25,7 @@ type compaction struct {
 
 	hashes []index.Hash
 	olds   []datalog.Location
+	damage *datalog.Damage // the first that it has passed over
 }
 
 func (c *compaction) run(ctx context.Context) error {
@@ -40,7 +44,15 @@ func (c *compaction) run(ctx context.Context) error {
 		}
 	}
 
-	if err := s.locked(func() error { return s.log.Retire(file) }); err != nil {
+	err := s.locked(func() error {
+		if c.damage != nil {
+			if err := c.moveDamaged(); err != nil {
+				return err
+			}
+		}
+		return s.log.Retire(file)
+	})
+	if err != nil {
 		return err
 	}
 	delete(s.compactor.surveys, file)
@@ -62,7 +74,13 @@ func (s *Store) removeRetired() error {
 
 func (c *compaction) moveAll(ctx context.Context) error {
 	s := c.store
-	return s.scanPaced(ctx, c.file, c.pace, func(records []datalog.Record) error {
+	// What a damaged record was is unknown, so it can be passed over only if there is
+	// nothing left that it might hide. A bad sector may yet become readable.
+	scan := s.log.Scan
+	if c.oldest >= c.file.Ordinal {
+		scan = c.salvage
+	}
+	return scanPaced(ctx, scan, c.file, c.pace, func(records []datalog.Record) error {
 		// Most records are dead, and finding that out needs no lock.
 		c.hashes = s.hashAll(c.hashes[:0], records)
 		err := guarded(func() (err error) {
@@ -76,12 +94,43 @@ func (c *compaction) moveAll(ctx context.Context) error {
 	})
 }
 
+func (c *compaction) salvage(file *datalog.File, from, to datalog.Position) iter.Seq2[[]datalog.Record, error] {
+	return func(yield func([]datalog.Record, error) bool) {
+		for records, err := range c.store.log.Salvage(file, from, to) {
+			damage, isDamage := errors.AsType[*datalog.Damage](err)
+			if isDamage && !damage.Unreadable {
+				c.damage = cmp.Or(c.damage, damage)
+			} else if !yield(records, err) {
+				return
+			}
+		}
+	}
+}
+
+// moveDamaged gives each slot that still points into the file a Lost record, so
+// that its key goes on giving an error until it is set or deleted.
+func (c *compaction) moveDamaged() error {
+	s := c.store
+	var records []datalog.Record
+	c.olds = c.olds[:0]
+	s.index.Load().Each(func(namespace uint32, hash index.Hash, at datalog.Location) {
+		if s.log.FileOf(at) == c.file {
+			records, c.olds = append(records, s.log.LostRecord(namespace, hash.Full(), at)), append(c.olds, at)
+		}
+	})
+	c.hashes = s.hashAll(c.hashes[:0], records)
+	s.compactor.damage = append(s.compactor.damage, c.damage)
+	return c.append(records)
+}
+
 // pacer is called with the size of each batch of records, and may wait or refuse.
 type pacer func(ctx context.Context, bytes int) error
 
-func (s *Store) scanPaced(ctx context.Context, file *datalog.File, pace pacer, handle func([]datalog.Record) error) error {
+type scanFunc func(file *datalog.File, from, to datalog.Position) iter.Seq2[[]datalog.Record, error]
+
+func scanPaced(ctx context.Context, scan scanFunc, file *datalog.File, pace pacer, handle func([]datalog.Record) error) error {
 	from := file.Start()
-	for records, err := range s.log.Scan(file, from, file.End()) {
+	for records, err := range scan(file, from, file.End()) {
 		if err != nil {
 			return err
 		}
@@ -118,7 +167,7 @@ func (c *compaction) sift(records []datalog.Record) ([]datalog.Record, error) {
 
 func (c *compaction) needs(r *reader, record *datalog.Record, hash index.Hash) (bool, error) {
 	switch record.Kind {
-	case datalog.Put:
+	case datalog.Put, datalog.Lost:
 		return r.pointsAt(record, hash)
 	case datalog.Manifest:
 		return false, nil
@@ -154,13 +203,20 @@ func (c *compaction) move(records []datalog.Record) error {
 				continue
 			}
 		}
-		if record.More = false; record.Kind != datalog.Put {
+		if record.More = false; hides(&record) {
 			record.SetHorizon(record.Horizon(c.file))
 		}
 		records[len(c.olds)], c.hashes[len(c.olds)] = record, c.hashes[i]
 		c.olds = append(c.olds, record.At)
 	}
+	return c.append(records)
+}
 
+func hides(r *datalog.Record) bool { return r.Kind == datalog.Tombstone || r.Kind == datalog.Clear }
+
+// append writes the records that c.olds has a location for, and points their slots at them.
+func (c *compaction) append(records []datalog.Record) error {
+	s := c.store
 	for start, end := 0, 0; start < len(c.olds); start = end {
 		// An append lies within one file, so a long one would leave much of a file unused.
 		size := 0
@@ -172,7 +228,7 @@ func (c *compaction) move(records []datalog.Record) error {
 		}
 		s.counters.compacted.Add(int64(size))
 		for i := start; i < end; i++ {
-			if records[i].Kind == datalog.Put {
+			if !hides(&records[i]) {
 				s.repoint(&records[i], c.hashes[i], c.olds[i])
 			}
 		}

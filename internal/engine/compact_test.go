@@ -35,7 +35,7 @@ func TestCompactionYieldsToWritesAfterItFoundAKeyLive(t *testing.T) {
 	require.NoError(t, s.locked(s.log.Rotate))
 
 	c := compaction{store: s, file: s.log.Files()[0], oldest: 1, pace: unpaced}
-	require.NoError(t, s.scanPaced(t.Context(), c.file, unpaced, func(records []datalog.Record) error {
+	require.NoError(t, scanPaced(t.Context(), s.log.Scan, c.file, unpaced, func(records []datalog.Record) error {
 		c.hashes = s.hashAll(nil, records)
 		live, err := c.sift(records)
 		require.NoError(t, err)

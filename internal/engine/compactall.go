@@ -15,13 +15,11 @@ func (s *Store) Compact(ctx context.Context) error {
 	if err := errors.Join(s.writable(), ctx.Err()); err != nil {
 		return s.Wrap(err)
 	}
-	s.compactor.waiting.Add(1)
-	err := s.compactor.takeTurn(ctx)
-	s.compactor.waiting.Add(-1)
+	err := s.compactor.takeTurnSoon(ctx)
 	if err != nil {
 		return s.Wrap(err)
 	}
-	defer s.compactor.endTurn()
+	defer s.endCompaction()
 
 	// On a full disk, the files that one pass frees make room for the next.
 	for again := true; again; {
@@ -56,7 +54,7 @@ func (s *Store) compactAll(ctx context.Context) error {
 		}
 		next := compaction{store: s, file: file, oldest: oldest, pace: untilClosed}
 		keep, err := s.isTight(ctx, file, untilClosed)
-		if err == nil && !keep {
+		if !keep && (err == nil || errors.Is(err, errs.ErrCorrupt)) {
 			err = next.run(ctx)
 		}
 		if err != nil {
@@ -78,5 +76,5 @@ func (s *Store) isTight(ctx context.Context, file *datalog.File, pace pacer) (bo
 		return false, err
 	}
 	found, err := s.survey(ctx, file, pace)
-	return found.hiding == 0 && found.puts == usage.LiveRecords, err
+	return err == nil && found.hiding == 0 && found.puts == usage.LiveRecords, err
 }

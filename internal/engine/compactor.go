@@ -26,20 +26,23 @@ const (
 
 // compactor decides which files to compact, and how fast.
 type compactor struct {
-	waiting atomic.Int32 // callers of Compact, for whom the background hurries up
+	waiting atomic.Int32 // in takeTurnSoon
 
 	turn     chan struct{}
 	limiter  *rate.Limiter
 	surveys  map[*datalog.File]survey
 	setbacks map[*datalog.File]setback
-	retired  []*datalog.File // not yet deleted
+	retired  []*datalog.File   // not yet deleted
+	damage   []*datalog.Damage // passed over, and not yet logged
+	logged   int64             // the count of compactions so far
 }
 
 // setback is why the background leaves a file alone for a while. The others are
 // compacted meanwhile, and on a full disk those without live records make room.
 type setback struct {
-	pause time.Duration
-	until time.Time
+	pause   time.Duration
+	until   time.Time
+	damaged bool // it has to wait until it is the oldest
 }
 
 // survey is what reading a sealed file has shown.
@@ -67,7 +70,28 @@ func (c *compactor) takeTurn(ctx context.Context) error {
 	}
 }
 
+// takeTurnSoon is takeTurn for a user's call, for which the background hurries up.
+func (c *compactor) takeTurnSoon(ctx context.Context) error {
+	c.waiting.Add(1)
+	defer c.waiting.Add(-1)
+	return c.takeTurn(ctx)
+}
+
 func (c *compactor) endTurn() { <-c.turn }
+
+// endCompaction ends the turn, and then logs what was done in it.
+func (s *Store) endCompaction() {
+	c := &s.compactor
+	damage, files := c.damage, s.counters.compactions.Load()-c.logged
+	c.damage, c.logged = nil, c.logged+files
+	c.endTurn()
+	if files > 0 {
+		s.options.Logger.Debug("compacted data files", "files", files)
+	}
+	for _, d := range damage {
+		s.options.Logger.Warn("compaction went past damage", "damage", d)
+	}
+}
 
 func (c *compactor) paced(ctx context.Context, bytes int) error {
 	for ; bytes > 0 && c.waiting.Load() == 0; bytes -= c.limiter.Burst() {
@@ -95,13 +119,8 @@ func (s *Store) runCompactions() {
 		}
 		for more := true; more && s.compactor.takeTurn(ctx) == nil; {
 			var err error
-			before := s.counters.compactions.Load()
 			more, err = s.compactNext(ctx, quiet)
-			done := s.counters.compactions.Load() > before
-			s.compactor.endTurn()
-			if done {
-				s.options.Logger.Debug("compacted a data file")
-			}
+			s.endCompaction()
 			s.noteFailure("compaction", err)
 		}
 	}
@@ -160,14 +179,14 @@ func (s *Store) pick() compaction {
 		if mayHide(file, survey.horizon, next.oldest) {
 			pinned = survey.hiding
 		}
-		if next.file == nil && i < len(files)-1 && s.wasteful(usage, pinned) && s.compactor.mayTry(file) {
+		if next.file == nil && i < len(files)-1 && s.wasteful(usage, pinned) && s.compactor.mayTry(file, i == 0) {
 			next.file = file
 		}
 		total.Bytes += usage.Bytes
 		total.LiveBytes += usage.LiveBytes
 		allPinned += pinned
 	}
-	if next.file == nil && allPinned > total.LiveBytes/4 && s.compactor.mayTry(files[0]) {
+	if next.file == nil && allPinned > total.LiveBytes/4 && s.compactor.mayTry(files[0], true) {
 		next.file = files[0]
 	}
 	if s.options.CompactionRate == 0 && s.wasteful(total, 0) {
@@ -182,10 +201,10 @@ func (s *Store) survey(ctx context.Context, file *datalog.File, pace pacer) (sur
 	if ok {
 		return found, nil
 	}
-	err := s.scanPaced(ctx, file, pace, func(records []datalog.Record) error {
+	err := scanPaced(ctx, s.log.Scan, file, pace, func(records []datalog.Record) error {
 		for i := range records {
 			switch r := &records[i]; r.Kind {
-			case datalog.Put:
+			case datalog.Put, datalog.Lost:
 				found.puts++
 			case datalog.Tombstone, datalog.Clear:
 				found.hiding += int64(r.Size())
@@ -200,16 +219,13 @@ func (s *Store) survey(ctx context.Context, file *datalog.File, pace pacer) (sur
 	return found, err
 }
 
-// setAside leaves a file alone for twice as long as the last time, or a damaged one for good.
+// setAside leaves a file alone for twice as long as the last time.
 func (c *compactor) setAside(file *datalog.File, err error) {
 	pause := min(max(2*c.setbacks[file].pause, time.Second), time.Minute)
-	if errors.Is(err, errs.ErrCorrupt) {
-		pause = 100 * 365 * 24 * time.Hour
-	}
-	c.setbacks[file] = setback{pause, time.Now().Add(pause)}
+	c.setbacks[file] = setback{pause, time.Now().Add(pause), errors.Is(err, errs.ErrCorrupt)}
 }
 
-func (c *compactor) mayTry(file *datalog.File) bool {
+func (c *compactor) mayTry(file *datalog.File, isOldest bool) bool {
 	setback, ok := c.setbacks[file]
-	return !ok || time.Now().After(setback.until)
+	return !ok || time.Now().After(setback.until) && (isOldest || !setback.damaged)
 }

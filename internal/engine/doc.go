@@ -19,6 +19,7 @@
 //	recover.go     loading the index and replaying the log
 //	checkpoint.go  syncing the log and saving the index
 //	compact.go     moving live records out of wasteful files
+//	backup.go, verify.go, repair.go
 //
 // # Guarantees
 //

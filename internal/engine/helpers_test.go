@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/index"
 	"github.com/candystore/candystore/internal/engine/vfs"
 )
 
@@ -115,7 +116,7 @@ func requireContents(t require.TestingT, want map[string]string, sp *Space) {
 func requireSound(t require.TestingT, s *Store) {
 	want, got := map[uint32]int64{}, map[uint32]int64{}
 	require.NoError(t, s.locked(func() error {
-		s.index.Load().EachLocation(func(at datalog.Location) { want[s.log.PositionOf(at).Ordinal()]++ })
+		s.index.Load().Each(func(_ uint32, _ index.Hash, at datalog.Location) { want[s.log.PositionOf(at).Ordinal()]++ })
 		for _, file := range s.log.Files() {
 			if live := file.Usage().LiveRecords; live != 0 {
 				got[file.Ordinal] = live

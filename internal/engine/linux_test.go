@@ -83,7 +83,7 @@ func TestATruncatedMappedFileIsAnErrorAndNoCrash(t *testing.T) {
 			readable++
 		}
 	}
-	assert.Equal(t, (4096-72)/169, readable, "the walk goes on past the lost records")
+	assert.Equal(t, (4096-100)/169, readable, "the walk goes on past the lost records")
 
 	require.ErrorIs(t, s.Raw().Set([]byte("new"), nil), syscall.EIO)
 	require.ErrorIs(t, s.Raw().Set([]byte("new"), nil), errs.ErrCorrupt, "nothing may follow the hole")

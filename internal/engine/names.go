@@ -41,17 +41,32 @@ func (n Name) Broken() error {
 func (e Editor) GetInts(name Name, fields ...*int64) (found bool, err error) {
 	var room KeyRoom
 	b, found, err := e.Get(name.Key(&room))
+	if !ParseInts(b, fields...) {
+		return false, name.Broken()
+	}
+	return found, err
+}
+
+// ParseInts is GetInts for a value that is at hand, and reports whether it is well formed.
+func ParseInts(b []byte, fields ...*int64) bool {
 	for _, field := range fields {
 		*field = 0
 		if len(b) > 0 {
 			n, width := binary.Varint(b)
 			if width <= 0 {
-				return false, name.Broken()
+				return false
 			}
 			*field, b = n, b[width:]
 		}
 	}
-	return found, err
+	return true
+}
+
+// Has reports whether a record is there, as far as the store can tell.
+func (e Editor) Has(name Name) bool {
+	var room KeyRoom
+	info, _ := e.Stat(name.Key(&room))
+	return info.Present
 }
 
 // PutInts writes a record of signed varints, without the zeros at its end.

@@ -32,12 +32,23 @@ type Options struct {
 // Environment is what a store runs on. The zero value is the real thing.
 type Environment struct {
 	FS vfs.FS
+	// Identity is that of a new store, and seeds its hash. Zero means a random one.
+	Identity datalog.Identity
 	// BlindBits are cleared in every 64-bit hash, which makes keys collide.
 	BlindBits uint64
 	// ResidentRows is as in index.Config.
 	ResidentRows int
 	// Expire removes a key whose time is up. By default that is a plain delete.
 	Expire func(e Editor, key []byte) error
+	// Kinds has those kinds of structure that have a layout of their own.
+	Kinds map[string]Kind
+}
+
+func (env Environment) withDefaults() Environment {
+	if env.FS == nil {
+		env.FS = vfs.OS{}
+	}
+	return env
 }
 
 const minFileSize = 64 << 10

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/errs"
@@ -16,7 +17,7 @@ const prefetchDistance = 8
 
 func (s *Store) logConfig() datalog.Config {
 	return datalog.Config{
-		FS: s.env.FS, Dir: s.dir, ReadOnly: s.options.ReadOnly,
+		FS: s.env.FS, Dir: s.dir, ReadOnly: s.options.ReadOnly, Identity: s.env.Identity,
 		FileSize: int(s.options.MaxFileSize), ResidentBytes: s.options.ResidentBytes,
 		// A sync write-protects the mapped pages, so the next append would fault.
 		WriteBySyscall: s.options.SyncWrites,
@@ -31,12 +32,23 @@ func (s *Store) indexConfig() index.Config {
 }
 
 func (s *Store) recoverOrReset() error {
-	err := s.recover()
+	unfinished, err := isUnfinished(s.env.FS, s.dir)
+	switch {
+	case unfinished && !s.options.ResetOnInvalid:
+		return errUnfinished
+	case unfinished:
+		err = errUnfinished
+	case err == nil:
+		err = s.recover()
+	}
 	invalid := errors.Is(err, errs.ErrCorrupt) || errors.Is(err, errs.ErrVersion)
 	switch {
 	case invalid && s.options.ResetOnInvalid:
 		s.options.Logger.Warn("starting empty, as ResetOnInvalid asks", "cause", err)
-		if err := errors.Join(index.Destroy(s.indexConfig()), datalog.Destroy(s.logConfig())); err != nil {
+		if err := destroy(s.env.FS, s.dir); err != nil {
+			return err
+		}
+		if err := markFinished(s.env.FS, s.dir); err != nil {
 			return err
 		}
 		return s.recover()
@@ -94,7 +106,7 @@ func (s *Store) openIndex() (*index.Index, error) {
 
 func (s *Store) catchUp(x *index.Index) error {
 	rebuilding := x.Saved() == 0
-	x.EachLocation(s.log.MarkLive)
+	x.Each(func(_ uint32, _ index.Hash, at datalog.Location) { s.log.MarkLive(at) })
 	if !s.options.ReadOnly {
 		if err := x.Presplit(rawNamespace, s.options.ExpectedKeys); err != nil {
 			return err
@@ -103,6 +115,13 @@ func (s *Store) catchUp(x *index.Index) error {
 	if err := s.replay(x.Saved()); err != nil {
 		return err
 	}
+	if rebuilding {
+		// A rebuild stops at damage, and having been compacted must not hide it.
+		if err := s.requireNoneLost(s.lost); err != nil {
+			return err
+		}
+	}
+	s.lost = nil
 	if replayed := s.counters.replayed; replayed > 0 {
 		s.options.Logger.Info("replayed the log", "records", replayed, "rebuilt", rebuilding)
 	}
@@ -118,8 +137,7 @@ func (s *Store) catchUp(x *index.Index) error {
 // replay applies the log from a position on. It saves the index as it goes, so
 // that after a crash it need not start over.
 func (s *Store) replay(from datalog.Position) error {
-	s.counters.replayed, s.savedAt = 0, 0
-	var hashes []index.Hash
+	s.counters.replayed, s.savedAt, s.lost = 0, 0, nil
 	for _, file := range s.log.Files() {
 		if file.End() <= from {
 			continue
@@ -128,15 +146,12 @@ func (s *Store) replay(from datalog.Position) error {
 			if err != nil {
 				return err
 			}
-			hashes = s.hashAll(hashes[:0], records)
-			for i := range records {
-				s.prefetchAhead(records, hashes, i)
-				if err := s.replayRecord(file, &records[i], hashes[i]); err != nil {
-					return err
-				}
-				s.savedAt -= int64(records[i].Size()) // It is as unsaved as a record just appended.
+			if err := s.replayAll(file, records); err != nil {
+				return err
 			}
-			if !s.options.ReadOnly && s.unsaved() > max(int64(s.log.FileLimit()), 2*s.index.Load().Stats().DirtyBytes) {
+			// They are as unsaved as records just appended.
+			s.savedAt -= int64(file.After(&records[len(records)-1]) - s.log.PositionOf(records[0].At))
+			if !s.options.ReadOnly && len(s.lost) == 0 && s.unsaved() > max(int64(s.log.FileLimit()), 2*s.index.Load().Stats().DirtyBytes) {
 				s.saveProgress(file.After(&records[len(records)-1]))
 			}
 		}
@@ -149,6 +164,17 @@ func (s *Store) replay(from datalog.Position) error {
 func (s *Store) saveProgress(p datalog.Position) {
 	s.noteFailure("saving the index", s.saveIndex(func() datalog.Position { return p }))
 	s.savedAt = 0
+}
+
+func (s *Store) replayAll(file *datalog.File, records []datalog.Record) error {
+	hashes := s.hashAll(make([]index.Hash, 0, len(records)), records)
+	for i := range records {
+		s.prefetchAhead(records, hashes, i)
+		if err := s.replayRecord(file, &records[i], hashes[i]); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *Store) replayRecord(file *datalog.File, record *datalog.Record, hash index.Hash) error {
@@ -165,14 +191,22 @@ func (s *Store) replayRecord(file *datalog.File, record *datalog.Record, hash in
 	}
 	s.counters.replayed++
 
-	old, err := s.locate(&target{namespace: record.Namespace, hash: hash, key: record.Key})
+	// A Lost record's key matches no other, so it replaces only a damaged record.
+	if record.Kind == datalog.Lost {
+		lost := *record
+		lost.Key, lost.Value = slices.Clone(lost.Key), slices.Clone(lost.Value)
+		s.lost = append(s.lost, lost)
+	}
+	var t target
+	t.namespace, t.hash, t.key = record.Namespace, hash, record.Key
+	old, err := s.locate(&t)
 	switch {
 	case err != nil:
 		return err
 	case old != 0:
 		s.repoint(record, hash, old)
-	case record.Kind == datalog.Put:
-		s.log.MarkLive(record.At)
+	case record.Kind != datalog.Tombstone:
+		s.account(0, record.At)
 		return x.Insert(record.Namespace, hash, record.At)
 	}
 	return nil
@@ -180,9 +214,16 @@ func (s *Store) replayRecord(file *datalog.File, record *datalog.Record, hash in
 
 func (s *Store) hashAll(hashes []index.Hash, records []datalog.Record) []index.Hash {
 	for i := range records {
-		hashes = append(hashes, s.hash(records[i].Namespace, records[i].Key))
+		hashes = append(hashes, s.hashOf(&records[i]))
 	}
 	return hashes
+}
+
+func (s *Store) hashOf(record *datalog.Record) index.Hash {
+	if record.Kind == datalog.Lost {
+		return index.HashFrom(record.LostHash())
+	}
+	return s.hash(record.Namespace, record.Key)
 }
 
 // prefetchAhead asks for the row of a record that comes a little after record i.

@@ -206,6 +206,9 @@ func TestADamagedFileHeaderIsReportedAndNothingIsTouched(t *testing.T) {
 		for _, name := range simFolder(t, fsys).dataFiles() {
 			for at := range 64 {
 				for how, damage := range damages(at) {
+					if how == "flip" && at >= 36 {
+						continue // See TestOneCopyOfAMarkIsEnough.
+					}
 					damaged := fsys.AfterKill()
 					files := simFolder(t, damaged)
 					files.edit(name, damage)
@@ -403,4 +406,15 @@ func checkDamagedRecord(t *testing.T, options Options, victim int, needle []byte
 
 	maps.Copy(want, fill(t, s.Raw(), victim, victim+1, 20))
 	requireContents(t, want, s.Raw())
+}
+
+func TestOneCopyOfAMarkIsEnough(t *testing.T) {
+	fsys, want := closedStore(t, 500)
+	for _, name := range simFolder(t, fsys).dataFiles() {
+		for at := 36; at < 92; at += 3 {
+			damaged := fsys.AfterKill()
+			simFolder(t, damaged).edit(name, damages(at)["flip"])
+			requireUsable(t, damaged, manual(), want)
+		}
+	}
 }

@@ -5,10 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"log/slog"
 	"math/rand/v2"
-	"path/filepath"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -30,6 +28,9 @@ type Store struct {
 	dirLock io.Closer
 	seed    uint64
 	raw     Space
+	// isShadow is set in Verify's own store, which reads another's log and must
+	// leave its counts of live records alone.
+	isShadow bool
 
 	log      *datalog.Log
 	index    atomic.Pointer[index.Index]
@@ -41,6 +42,7 @@ type Store struct {
 
 	mu        sync.Mutex
 	indexLost bool
+	lost      []datalog.Record // those that a replay has met
 	nudges    nudges
 	changes   changeCounters
 	editing   editing
@@ -58,52 +60,34 @@ type Store struct {
 
 // Open opens the store in dir, creating it unless it is to be read-only.
 func Open(dir string, options Options, env Environment) (*Store, error) {
-	if dir == "" {
-		return nil, fmt.Errorf("candy: %w: the folder's name is empty", fs.ErrInvalid)
-	}
-	if env.FS == nil {
-		env.FS = vfs.OS{}
-	}
-	s := &Store{dir: dir, options: options.withDefaults(), env: env}
-	s.raw.store = s
-	s.waiters, s.editing.reserved = map[uint32]*waitList{}, map[uint32]int64{}
-	s.editing.session, s.editing.opened = rand.Int64(), time.Now()
-	if err := s.open(options); err != nil {
+	s := newStore(dir, options, env.withDefaults())
+	if err := options.Validate(); err != nil {
 		return nil, s.Wrap(err)
 	}
+	dir, lock, err := lockFolder(s.env.FS, dir, options.ReadOnly)
+	if err != nil {
+		return nil, s.Wrap(err)
+	}
+	s.dir, s.dirLock = dir, lock
+	s.options.Logger = s.options.Logger.With("store", dir)
+	if err := s.recoverOrReset(); err != nil {
+		return nil, s.Wrap(errors.Join(err, lock.Close()))
+	}
+	s.startBackground()
 	return s, nil
 }
 
-func (s *Store) open(given Options) error {
-	if err := given.Validate(); err != nil {
-		return err
-	}
-	// Files are opened long after this call, when the working folder may differ.
-	dir, err := filepath.Abs(s.dir)
-	if err != nil {
-		return err
-	}
-	s.dir = dir
-	s.options.Logger = s.options.Logger.With("store", dir)
-	if !s.options.ReadOnly {
-		if err := s.env.FS.MakeDir(dir); err != nil {
-			return err
-		}
-	}
-	if s.dirLock, err = s.env.FS.Lock(dir, s.options.ReadOnly); err != nil {
-		return err
-	}
-	if err := s.recoverOrReset(); err != nil {
-		return errors.Join(err, s.dirLock.Close())
-	}
-	s.startBackground()
-	return nil
+func newStore(dir string, options Options, env Environment) *Store {
+	s := &Store{dir: dir, options: options.withDefaults(), env: env, waiters: map[uint32]*waitList{}}
+	s.raw.store = s
+	s.editing.session, s.editing.opened, s.editing.reserved = rand.Int64(), time.Now(), map[uint32]int64{}
+	return s
 }
 
 // Close saves the index and releases the store. It also reports the last
 // failure of background work. Later calls return nil.
 func (s *Store) Close() (err error) {
-	s.closing.Do(func() { err = s.Wrap(s.close()) })
+	s.closing.Do(func() { err = s.Wrap(errors.Join(s.close(), s.dirLock.Close())) })
 	return err
 }
 
@@ -125,7 +109,7 @@ func (s *Store) close() error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return errors.Join(failure, err, s.log.Close(), s.index.Load().Close(), s.dirLock.Close())
+	return errors.Join(failure, err, s.log.Close(), s.index.Load().Close())
 }
 
 // Raw returns the key space that has no name.
@@ -152,6 +136,9 @@ func (s *Store) Err() error {
 	}
 	return nil
 }
+
+// WritesRefused reports whether a failure has made the store refuse writes until it is reopened.
+func (s *Store) WritesRefused() bool { return s.log.Failure() != nil }
 
 func (s *Store) writable() error {
 	if err := s.Err(); err != nil || !s.options.ReadOnly {

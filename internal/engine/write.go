@@ -116,7 +116,7 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 	if err := s.log.Append(records[:]); err != nil {
 		return err
 	}
-	s.log.MarkLive(records[0].At)
+	s.account(0, records[0].At)
 	err := x.Insert(t.namespace, t.hash, records[0].At)
 	s.changes.of(t.namespace).Add(1)
 	return err
@@ -132,14 +132,24 @@ func recordOf(namespace uint32, key []byte, v Value) datalog.Record {
 // repoint makes the slot that holds old follow a put or a tombstone.
 func (s *Store) repoint(record *datalog.Record, hash index.Hash, old datalog.Location) {
 	var next datalog.Location
-	if record.Kind == datalog.Put {
+	if record.Kind != datalog.Tombstone {
 		next = record.At
+	}
+	s.account(old, next)
+	s.index.Load().Replace(record.Namespace, hash, old, next)
+}
+
+// account tells the log that a slot has changed. Either location may be none.
+func (s *Store) account(old, next datalog.Location) {
+	if s.isShadow {
+		return
+	}
+	if next != 0 {
 		s.log.MarkLive(next)
 	}
-	if old != index.Pending {
+	if old > index.Pending {
 		s.log.MarkDead(old)
 	}
-	s.index.Load().Replace(record.Namespace, hash, old, next)
 }
 
 // locate returns where the target's record is, or zero. A damaged record with the

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/candystore/candystore/internal/engine/chain"
+	"github.com/candystore/candystore/internal/engine/schedule"
 )
 
 // One operation settles this much at most, so that its commit stays small.
@@ -65,7 +66,7 @@ func (s *state) settleLeases() (settled bool, err error) {
 		return true, nil
 	}
 	var ids []int64
-	for entry, err := range s.leased.Backward(s.Editor, now) {
+	for entry, err := range s.leased.Backward(s.Editor, schedule.Entry{Time: now, ID: math.MaxInt64}) {
 		if err != nil {
 			return false, err
 		}

@@ -2,10 +2,12 @@ package datalog
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"slices"
 	"sync"
+	"syscall"
 
 	"github.com/candystore/candystore/internal/engine/vfs"
 )
@@ -13,7 +15,10 @@ import (
 // maxHandles bounds the descriptors that are open for reading sealed files.
 const maxHandles = 200
 
-var errRetired = errors.New("the data file has left the log")
+var (
+	errRetired    = errors.New("the data file has left the log")
+	errUnreadable = errors.New("the disk cannot read a sector")
+)
 
 type handle struct{ vfs.File }
 
@@ -34,6 +39,8 @@ func (l *Log) readAt(f *File, dst []byte, offset int) (int, error) {
 		switch {
 		case err == nil || errors.Is(err, io.EOF):
 			return n, nil
+		case errors.Is(err, syscall.EIO):
+			return n, fmt.Errorf("%w: %w", errUnreadable, err)
 		case !errors.Is(err, fs.ErrClosed) || f.handle.Load() == h:
 			return n, err
 		}

@@ -3,6 +3,7 @@ package datalog
 import (
 	"encoding/binary"
 	"fmt"
+	"io"
 	"strconv"
 	"strings"
 
@@ -17,11 +18,13 @@ type Identity [16]byte
 //
 //	| magic: 8 | version: 4 | identity: 16 | ordinal: 4 | CRC-32C: 4 |
 //
-// The mark follows, and is rewritten in place as the file grows.
+// The mark follows twice, and is rewritten in place as the file grows. Its copies
+// are written one after the other, so a write that fails halfway spoils only one.
 type header struct {
 	identity Identity
 	ordinal  uint32
 	mark     mark
+	spoilt   bool // one copy of the mark is bad
 }
 
 // mark says how much of a file is known to be on disk. A bad record before that
@@ -41,7 +44,7 @@ const (
 
 	markOffset = 36
 	markSize   = 28
-	headerSize = markOffset + markSize
+	headerSize = markOffset + 2*markSize
 	flagSealed = 1
 
 	namePrefix = "candy-"
@@ -74,7 +77,8 @@ func saltOf(identity Identity, ordinal uint32) uint32 {
 func (h header) encode() []byte {
 	salt := saltOf(h.identity, h.ordinal)
 	b := binary.LittleEndian.AppendUint32(fixedPart(h.identity, h.ordinal), salt)
-	return append(b, h.mark.encode(salt)...)
+	m := h.mark.encode(salt)
+	return append(append(b, m...), m...)
 }
 
 func (m mark) encode(salt uint32) []byte {
@@ -97,20 +101,35 @@ func parseHeader(b []byte) (header, error) {
 	if version := binary.LittleEndian.Uint32(b[8:]); version != formatVersion {
 		return header{}, fmt.Errorf("%w: the file has version %d and this release reads version %d", errs.ErrVersion, version, formatVersion)
 	}
-	m := b[markOffset:headerSize]
-	h := header{
-		identity: Identity(b[12:28]),
-		ordinal:  binary.LittleEndian.Uint32(b[28:]),
-		mark: mark{
-			synced:      int(binary.LittleEndian.Uint32(m)),
-			manifest:    int(binary.LittleEndian.Uint32(m[4:])),
-			sealed:      m[8]&flagSealed != 0,
-			firstExpiry: int64(binary.LittleEndian.Uint64(m[12:])),
-		},
-	}
-	inRange := headerSize <= h.mark.manifest && h.mark.manifest < h.mark.synced && h.mark.synced <= MaxFileSize
-	if !inRange || string(h.encode()) != string(b[:headerSize]) {
+	h := header{identity: Identity(b[12:28]), ordinal: binary.LittleEndian.Uint32(b[28:])}
+	salt := saltOf(h.identity, h.ordinal)
+	first, firstOK := parseMark(b[markOffset:], salt)
+	second, secondOK := parseMark(b[markOffset+markSize:], salt)
+	if binary.LittleEndian.Uint32(b[markOffset-4:]) != salt || !firstOK && !secondOK {
 		return header{}, fmt.Errorf("%w: bad file header", errs.ErrCorrupt)
 	}
+	if h.mark, h.spoilt = first, !firstOK || !secondOK; !firstOK {
+		h.mark = second
+	}
 	return h, nil
+}
+
+func parseMark(b []byte, salt uint32) (mark, bool) {
+	m := mark{
+		synced:      int(binary.LittleEndian.Uint32(b)),
+		manifest:    int(binary.LittleEndian.Uint32(b[4:])),
+		sealed:      b[8]&flagSealed != 0,
+		firstExpiry: int64(binary.LittleEndian.Uint64(b[12:])),
+	}
+	inRange := headerSize <= m.manifest && m.manifest < m.synced && m.synced <= MaxFileSize
+	return m, inRange && string(m.encode(salt)) == string(b[:markSize])
+}
+
+func (m mark) writeTo(out io.WriterAt, salt uint32) error {
+	b := m.encode(salt)
+	_, err := out.WriteAt(b, markOffset)
+	if err == nil {
+		_, err = out.WriteAt(b, markOffset+markSize)
+	}
+	return err
 }

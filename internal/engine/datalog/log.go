@@ -33,6 +33,8 @@ type Config struct {
 	FS       vfs.FS
 	Dir      string
 	ReadOnly bool
+	// Identity is that of a new log. Zero means a random one.
+	Identity Identity
 	// FileSize is where files rotate. Zero lets it grow with the log.
 	FileSize int
 	// ResidentBytes is how much of the newest data stays mapped; negative for none.

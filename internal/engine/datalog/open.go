@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"path/filepath"
 	"slices"
 
 	"github.com/candystore/candystore/internal/engine/errs"
@@ -25,10 +24,11 @@ func newLog(config Config) *Log {
 // Create starts a log, with a new identity, in a folder that has none.
 func Create(config Config) (*Log, error) {
 	l := newLog(config)
-	_, _ = rand.Read(l.identity[:]) // It never fails.
-	// Whoever made the folder may not have synced its name. A parent that we may not
-	// read is not one that we have just written to.
-	if err := config.FS.SyncDir(filepath.Dir(config.Dir)); err != nil && !errors.Is(err, fs.ErrPermission) {
+	if l.identity = config.Identity; l.identity == (Identity{}) {
+		_, _ = rand.Read(l.identity[:]) // It never fails.
+	}
+	// Without this, a power cut could take the folder and all in it.
+	if err := vfs.SyncAncestors(config.FS, config.Dir); err != nil {
 		return nil, err
 	}
 	f, err := l.draft(1)
@@ -104,7 +104,9 @@ func (l *Log) open() error {
 	}
 
 	if !l.config.ReadOnly {
-		if err := l.settle(active, last.mark, append(leftovers, retired...)); err != nil {
+		// While the active file is empty, nothing was retired, so this is the file before it.
+		seal := found[max(len(found)-2, 0)].mark
+		if err := l.settle(active, last.mark, seal, append(leftovers, retired...)); err != nil {
 			return err
 		}
 	}

@@ -39,7 +39,9 @@ func (r *Reader) Read(l *Log, at Location) error {
 	if !r.Record.decode(b, parseFrame(b), f.seed(at.offset())) {
 		return badRecord(positionAt(f.Ordinal, at.offset()))
 	}
-	r.Record.At = at
+	if r.Record.At = at; r.Record.Kind == Lost {
+		return r.Record.LostDamage()
+	}
 	return nil
 }
 
@@ -52,7 +54,7 @@ func (r *Reader) HasKey(l *Log, at Location, namespace uint32, key []byte) (bool
 	}
 	simd.Prefetch(unsafe.Add(unsafe.Pointer(unsafe.SliceData(b)), max(0, min(len(b), minFrameSize+len(key))-1)))
 	f := parseFrame(b)
-	if f.end != 0 && f.namespace == namespace && f.value <= len(b) && string(b[f.key:f.value]) == string(key) {
+	if f.hasKey(b, namespace, key) {
 		return true, nil
 	}
 	return false, r.Read(l, at)
@@ -135,7 +137,7 @@ func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte)
 	var fault error
 	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
 	f := parseFrame(b)
-	if f.intact(b, file.seed(offset)) && f.namespace == namespace && string(b[f.key:f.value]) == string(key) {
+	if f.intact(b, file.seed(offset)) && f.hasKey(b, namespace, key) {
 		dst = append(dst, b[f.value:f.end]...)
 		expires, ok = f.expires(b), true
 	}
@@ -154,7 +156,7 @@ func (l *Log) Prefetch(at Location) {
 }
 
 func badRecord(p Position) error {
-	return fmt.Errorf("%w: bad record in %v", errs.ErrCorrupt, p)
+	return &Damage{File: fileName(p.Ordinal()), Offset: int64(p.Offset()), Reason: "bad record"}
 }
 
 func cutShort(ordinal uint32, size int64, want int) error {

@@ -17,6 +17,9 @@ const (
 	Tombstone Kind = 2 // removes a key
 	Clear     Kind = 3 // removes every older key of a namespace
 	Manifest  Kind = 4 // lists the data files; the log's own bookkeeping
+	Lost      Kind = 5 // stands in for a damaged put; see Log.LostRecord
+
+	lastKind = Lost
 )
 
 // Record is one change. On disk, with integers little-endian:
@@ -133,6 +136,10 @@ func parseLongFrame(b []byte) frame {
 
 func (f frame) intact(b []byte, seed uint32) bool {
 	return f.end != 0 && f.end <= len(b) && binary.LittleEndian.Uint32(b) == simd.Checksum(seed, b[checksumSize:f.end])
+}
+
+func (f frame) hasKey(b []byte, namespace uint32, key []byte) bool {
+	return f.end != 0 && f.namespace == namespace && f.value <= len(b) && string(b[f.key:f.value]) == string(key) && Kind(b[checksumSize]&kindMask) != Lost
 }
 
 func (f frame) expires(b []byte) int64 {

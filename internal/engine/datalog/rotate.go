@@ -81,9 +81,12 @@ func (l *Log) draft(ordinal uint32) (*File, error) {
 	f := l.newFile(ordinal, m)
 	f.manifests = manifest.Size()
 	content := make([]byte, f.size)
-	copy(content, header{l.identity, ordinal, m}.encode())
+	copy(content, header{identity: l.identity, ordinal: ordinal, mark: m}.encode())
 	manifest.encode(content[headerSize:], f.seed(headerSize))
-	return f, writeFile(l.config.FS, l.path(tempName), content)
+	return f, writeFile(l.config.FS, l.path(tempName), func(out vfs.File) error {
+		_, err := out.WriteAt(content, 0)
+		return err
+	})
 }
 
 // install gives a draft its name and opens it.
@@ -99,7 +102,7 @@ func (l *Log) install(f *File) (vfs.File, error) {
 	return fsys.Open(path, vfs.Write)
 }
 
-func writeFile(fsys vfs.FS, path string, content []byte) error {
+func writeFile(fsys vfs.FS, path string, write func(vfs.File) error) error {
 	if err := vfs.RemoveIfExists(fsys, path); err != nil {
 		return err
 	}
@@ -107,7 +110,8 @@ func writeFile(fsys vfs.FS, path string, content []byte) error {
 	if err != nil {
 		return err
 	}
-	if _, err = file.WriteAt(content, 0); err == nil {
+	if err = write(file); err == nil {
+		// The content must be durable before the name that says it is whole.
 		err = file.Sync()
 	}
 	return errors.Join(err, file.Close())

@@ -36,6 +36,7 @@ type scanner struct {
 	buffer      []byte
 	unread      []byte // the part of buffer from offset on
 	records     []Record
+	unreadable  bool // loadRest has met a bad sector
 }
 
 // next returns at least one record, or an error.
@@ -56,7 +57,7 @@ func (s *scanner) next() ([]Record, error) {
 		if !r.decode(s.unread, f, s.file.seed(s.offset)) {
 			break
 		}
-		if r.Kind > Manifest {
+		if r.Kind > lastKind {
 			return nil, fmt.Errorf("%w: record of unknown kind %d in %v", errs.ErrVersion, r.Kind, s.position())
 		}
 		r.At = locationOf(s.file.Ordinal, s.offset, f.end)

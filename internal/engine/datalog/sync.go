@@ -122,7 +122,7 @@ func (l *Log) syncActive() (mark, error) {
 
 func (l *Log) writeMark(m mark) error {
 	l.syncer.mark = mark{} // A failed write leaves it unknown.
-	if _, err := l.active.out.WriteAt(m.encode(l.active.salt), markOffset); err != nil {
+	if err := m.writeTo(l.active.out, l.active.salt); err != nil {
 		return err
 	}
 	l.syncer.mark, l.syncer.markedAt = m, time.Now()

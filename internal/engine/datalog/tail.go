@@ -32,12 +32,12 @@ func (l *Log) findTail(f *File, fileSize int64) error {
 //
 // It writes again whatever may be unsynced. After a failed sync the kernel keeps
 // such pages readable, but no longer writes them out.
-func (l *Log) settle(active *File, m mark, leftovers []uint32) error {
+func (l *Log) settle(active *File, m, seal mark, leftovers []uint32) error {
 	fsys, out := l.config.FS, l.active.out
 	if err := l.rewrite(active, m.synced); err != nil {
 		return err
 	}
-	if _, err := out.WriteAt(m.encode(active.salt), markOffset); err != nil {
+	if err := m.writeTo(out, active.salt); err != nil {
 		return err
 	}
 	// A torn tail can hold good records, which later appends must not revive.
@@ -49,7 +49,7 @@ func (l *Log) settle(active *File, m mark, leftovers []uint32) error {
 	}
 	if n := len(l.files); n > 1 && active.size == headerSize+active.manifests {
 		// The seal must be durable before this file takes records.
-		if err := l.reseal(l.files[n-2]); err != nil {
+		if err := l.reseal(l.files[n-2], seal); err != nil {
 			return err
 		}
 	}
@@ -80,16 +80,12 @@ func (l *Log) rewrite(f *File, from int) error {
 	return nil
 }
 
-func (l *Log) reseal(f *File) error {
+func (l *Log) reseal(f *File, seal mark) error {
 	file, err := l.config.FS.Open(l.path(fileName(f.Ordinal)), vfs.Write)
 	if err != nil {
 		return err
 	}
-	m := make([]byte, markSize)
-	if _, err = file.ReadAt(m, markOffset); err == nil {
-		_, err = file.WriteAt(m, markOffset)
-	}
-	if err == nil {
+	if err = seal.writeTo(file, f.salt); err == nil {
 		err = file.Sync()
 	}
 	return errors.Join(err, file.Close())

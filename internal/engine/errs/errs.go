@@ -7,7 +7,7 @@ import "errors"
 // The causes that callers can test for with [errors.Is].
 var (
 	ErrNotFound = errors.New("not found")
-	ErrExists   = errors.New("key already exists")
+	ErrExists   = errors.New("already exists")
 	ErrClosed   = errors.New("store is closed")
 	ErrLocked   = errors.New("store is in use")
 	ErrReadOnly = errors.New("store is read-only")

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	fileName      = "candy.index"
+	// FileName is the name of the index file.
+	FileName      = "candy.index"
 	magic         = "CANDYIDX"
 	formatVersion = 1
 
@@ -132,7 +133,7 @@ func (d *diskState) close() error {
 // run beside a checkpoint.
 func (x *Index) Saved() datalog.Position { return x.disk.header.Position }
 
-func (c Config) path() string { return filepath.Join(c.Dir, fileName) }
+func (c Config) path() string { return filepath.Join(c.Dir, FileName) }
 
 // Destroy removes the index file, if there is one.
 func Destroy(config Config) error {

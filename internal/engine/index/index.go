@@ -62,6 +62,9 @@ func HashFrom(full uint64) Hash {
 	return h
 }
 
+// Full returns a 64-bit hash that HashFrom shortens to h.
+func (h Hash) Full() uint64 { return uint64(h) << (32 - checkBits) }
+
 func (h Hash) signature() uint32 { return uint32(h >> checkBits) }
 
 // Pending stands in for a location in a slot that is reserved for a commit.

@@ -169,7 +169,7 @@ func TestAWalkMeetsEachSlotOnceWhileRowsSplit(t *testing.T) {
 	w := newWorld(t, 2)
 	w.insert(0, 600)
 	var want, got []datalog.Location
-	w.index.EachLocation(func(at datalog.Location) { want = append(want, at) })
+	w.index.Each(func(_ uint32, _ Hash, at datalog.Location) { want = append(want, at) })
 	end := w.Tail()
 	for from := Hash(0); from < HashEnd; w.insert(0, 100) {
 		var slots []Slot

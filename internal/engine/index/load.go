@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math/bits"
 	"runtime/debug"
 	"slices"
 
@@ -29,7 +30,7 @@ func Load(config Config, log Log) (*Index, error) {
 	x := blank(config)
 	x.disk.file = file
 	if err := x.load(log); err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", fileName, err), x.Close())
+		return nil, errors.Join(fmt.Errorf("%s: %w", FileName, err), x.Close())
 	}
 	return x, nil
 }
@@ -195,13 +196,22 @@ func (x *Index) dropStaleSlots(log Log) {
 	}
 }
 
-// EachLocation calls visit for every slot. Writer only.
-func (x *Index) EachLocation(visit func(datalog.Location)) {
+// Each calls visit for every slot. Writer only.
+func (x *Index) Each(visit func(namespace uint32, h Hash, at datalog.Location)) {
 	for t := range x.allTables() {
 		for id := range t.allRows() {
 			for e := range x.page(id).entries(t.owner) {
-				visit(e.at)
+				visit(e.namespace, e.hash, e.at)
 			}
 		}
 	}
+}
+
+// Digest is equal for indexes with the same slots, whatever their rows. Writer only.
+func (x *Index) Digest() (sum uint64) {
+	x.Each(func(namespace uint32, h Hash, at datalog.Location) {
+		high, low := bits.Mul64(uint64(at)^0x9e3779b97f4a7c15, uint64(h)^uint64(namespace)<<32^0xd6e8feb86659fd93)
+		sum += high ^ low
+	})
+	return sum
 }

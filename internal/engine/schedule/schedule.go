@@ -10,7 +10,6 @@ import (
 	"cmp"
 	"encoding/binary"
 	"iter"
-	"math"
 	"slices"
 
 	"github.com/candystore/candystore/internal/engine"
@@ -200,12 +199,12 @@ func (t *Tree) First(e engine.Editor) (Entry, error) {
 	}
 }
 
-// Backward yields the entries up to a time, latest first. The tree must not
+// Backward yields the entries up to a limit, latest first. The tree must not
 // change meanwhile. An error ends it.
-func (t *Tree) Backward(e engine.Editor, time int64) iter.Seq2[Entry, error] {
+func (t *Tree) Backward(e engine.Editor, limit Entry) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		if t.Len > 0 {
-			t.backward(e, t.Root, t.Height, Entry{time, math.MaxInt64}, yield)
+			t.backward(e, t.Root, t.Height, limit, yield)
 		}
 	}
 }
@@ -231,4 +230,27 @@ func (t *Tree) backward(e engine.Editor, page, height int64, limit Entry, yield 
 		}
 	}
 	return true
+}
+
+// CountPages returns how many pages the tree has.
+func (t *Tree) CountPages(e engine.Editor) (int64, error) {
+	if t.Len == 0 {
+		return 0, nil
+	}
+	return t.countPages(e, t.Root, t.Height)
+}
+
+func (t *Tree) countPages(e engine.Editor, page, height int64) (int64, error) {
+	if height <= 0 {
+		return 1, nil
+	}
+	var room [maxCells + 1]cell
+	cells, err := t.load(e, page, &room)
+	pages := int64(1)
+	for i := 0; i < len(cells) && err == nil; i++ {
+		var below int64
+		below, err = t.countPages(e, cells[i].child, height-1)
+		pages += below
+	}
+	return pages, err
 }

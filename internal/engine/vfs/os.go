@@ -17,20 +17,23 @@ const (
 type OS struct{}
 
 // MakeDir implements [FS].
-func (o OS) MakeDir(dir string) error {
-	err := requireDir(dir)
-	parent := filepath.Dir(dir)
-	if !errors.Is(err, fs.ErrNotExist) || parent == dir {
+func (OS) MakeDir(dir string) error {
+	if err := requireDir(dir); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if err := o.MakeDir(parent); err != nil {
-		return err
+	return os.MkdirAll(dir, dirPermission)
+}
+
+// SyncAncestors makes the path to a folder durable, whoever made it. It passes
+// over those that cannot be synced at all, such as one that we may not read.
+func SyncAncestors(fsys FS, dir string) error {
+	for parent := filepath.Dir(dir); parent != dir; dir, parent = parent, filepath.Dir(parent) {
+		err := fsys.SyncDir(parent)
+		if err != nil && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EINVAL) && !errors.Is(err, syscall.EROFS) && !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
 	}
-	if err := os.Mkdir(dir, dirPermission); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	// Without this, a power cut could take the folder and all in it.
-	return o.SyncDir(parent)
+	return nil
 }
 
 func requireDir(dir string) error {

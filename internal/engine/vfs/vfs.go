@@ -21,7 +21,7 @@ const (
 // FS is a file system. A change to a folder survives a power cut only after
 // SyncDir, and a change to a file only after its Sync.
 type FS interface {
-	// MakeDir creates dir and any missing parents, durably.
+	// MakeDir creates dir and any missing parents.
 	MakeDir(dir string) error
 	// Lock takes the folder's lock, or gives errs.ErrLocked at once. The lock
 	// ends with the process.

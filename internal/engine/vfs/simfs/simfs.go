@@ -29,7 +29,7 @@ func (s Step) Changes() bool {
 	return !slices.Contains([]string{"lock", "list", "open", "readat", "size", "map", "overlay"}, s.Op)
 }
 
-// FS implements [vfs.FS]. Folders themselves always exist.
+// FS implements [vfs.FS]. Every folder can be listed, made or not.
 type FS struct {
 	hook atomic.Pointer[func(Step) error]
 
@@ -37,6 +37,7 @@ type FS struct {
 	names    map[string]*inode
 	durable  map[string]*inode
 	unsynced []rename
+	newDirs  []string       // made, and not yet synced into their parents
 	locks    map[string]int // readers, or -1 for a writer
 	capacity int64
 	open     int
@@ -134,6 +135,7 @@ func (s *FS) AfterKill() *FS {
 	for name, n := range s.names {
 		next.names[name] = copyOf(n)
 	}
+	next.newDirs = slices.Clone(s.newDirs)
 	for name, n := range s.durable {
 		next.durable[name] = copyOf(n)
 	}
@@ -156,6 +158,11 @@ func (s *FS) AfterPowerCut(random *rand.Rand) *FS {
 			r.applyTo(names)
 		}
 	}
+	for _, dir := range s.newDirs {
+		if random.Float64() >= landed {
+			maps.DeleteFunc(names, func(path string, _ *inode) bool { return filepath.Dir(path) == dir })
+		}
+	}
 	next := New()
 	for _, name := range slices.Sorted(maps.Keys(names)) {
 		next.names[name] = newInode(names[name].afterPowerCut(random, luck()))
@@ -165,7 +172,14 @@ func (s *FS) AfterPowerCut(random *rand.Rand) *FS {
 }
 
 // MakeDir implements [vfs.FS].
-func (s *FS) MakeDir(dir string) error { return s.step("makedir", dir) }
+func (s *FS) MakeDir(dir string) error {
+	return s.do("makedir", dir, func() error {
+		if len(s.list(dir)) == 0 {
+			s.newDirs = append(s.newDirs, dir)
+		}
+		return nil
+	})
+}
 
 // Lock implements [vfs.FS].
 func (s *FS) Lock(dir string, shared bool) (io.Closer, error) {
@@ -199,20 +213,26 @@ func (l lock) Close() error {
 // List implements [vfs.FS].
 func (s *FS) List(dir string) (names []string, err error) {
 	err = s.do("list", dir, func() error {
-		for path := range s.names {
-			if filepath.Dir(path) == dir {
-				names = append(names, filepath.Base(path))
-			}
-		}
+		names = s.list(dir)
 		return nil
 	})
-	slices.Sort(names)
 	return names, err
+}
+
+func (s *FS) list(dir string) (names []string) {
+	for path := range s.names {
+		if filepath.Dir(path) == dir {
+			names = append(names, filepath.Base(path))
+		}
+	}
+	slices.Sort(names)
+	return names
 }
 
 // SyncDir implements [vfs.FS].
 func (s *FS) SyncDir(dir string) error {
 	return s.do("syncdir", dir, func() error {
+		s.newDirs = slices.DeleteFunc(s.newDirs, func(child string) bool { return filepath.Dir(child) == dir })
 		s.unsynced = slices.DeleteFunc(s.unsynced, func(r rename) bool {
 			inDir := filepath.Dir(max(r.from, r.to)) == dir
 			if inDir {

@@ -1,0 +1,80 @@
+package bytelist
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/chain"
+)
+
+// Check is as in [engine.Kind].
+func Check(ctx context.Context, sp *engine.Space) error {
+	var checker chain.Checker
+	return sp.InSteps(ctx, func(e engine.Editor) (bool, error) {
+		var s state
+		if err := s.load(e); err != nil {
+			return true, err
+		}
+		position, err := checker.Next(s.annex, &s.order)
+		if err != nil {
+			return true, err
+		}
+		if position == 0 {
+			// The chain is sound, so any other record is one too many.
+			if s.keys.Len() != s.order.Len || s.annex.Len() != min(s.last, 1)+s.order.Len+s.order.Links || s.last < s.order.Back {
+				err = engine.Name{Tag: stateTag}.Broken()
+			}
+			return true, err
+		}
+		key, _, err := s.slot(position)
+		if err != nil {
+			return true, err
+		}
+		found, err := s.find(e, key)
+		if err == nil && found.position != position {
+			err = slotOf(position).Broken()
+		}
+		return false, err
+	})
+}
+
+// Mend is as in [engine.Kind]. Each key knows its position, which gives the order.
+func Mend(ctx context.Context, sp *engine.Space) error {
+	type placed struct {
+		key      []byte
+		position int64
+	}
+	var keys []placed
+	for e, err := range sp.All() {
+		if err != nil {
+			return err
+		}
+		found, _ := parseEntry(e.Value) // An entry without a position goes first.
+		keys = append(keys, placed{bytes.Clone(e.Key), found.position})
+	}
+	slices.SortFunc(keys, func(a, b placed) int { return cmp.Compare(a.position, b.position) })
+
+	started := false
+	return sp.InSteps(ctx, func(e engine.Editor) (bool, error) {
+		if !started {
+			started = true
+			e.Annex().Clear()
+			return len(keys) == 0, nil
+		}
+		var s state
+		key := keys[0].key
+		old, err := s.find(e, key)
+		if keys = keys[1:]; err == nil {
+			err = s.set(key, entry{}, old.value, false)
+		}
+		return len(keys) == 0, err
+	})
+}
+
+// Recognizes is as in [engine.Kind]. Its annex has a slot for each key.
+func Recognizes(e engine.Editor) bool {
+	return e.Annex().Len() > 1 && !e.Has(engine.Name{Tag: stateTag})
+}

@@ -1,0 +1,77 @@
+package datalog
+
+import (
+	"errors"
+	"path/filepath"
+
+	"github.com/candystore/candystore/internal/engine/vfs"
+)
+
+// Snapshot is the log as it was at one moment. It can be read for as long as none
+// of its files is retired.
+type Snapshot struct {
+	Files []*File
+	last  mark // that the last file would have if the log ended there
+}
+
+// Snapshot is writer only.
+func (l *Log) Snapshot() Snapshot {
+	a := &l.active
+	return Snapshot{l.files, mark{synced: a.size, manifest: int(l.manifest.Load()), firstExpiry: a.firstExpiry.Load()}}
+}
+
+// End returns where one of the files ends in the snapshot.
+func (s Snapshot) End(f *File) Position {
+	if f == s.Files[len(s.Files)-1] {
+		return positionAt(f.Ordinal, s.last.synced)
+	}
+	return f.End()
+}
+
+// CopyFile writes one file of a snapshot into another folder, durably but for its
+// name. It verifies each record on the way, and asks check about each batch.
+//
+// Every file but the last is sealed, so the copy cannot be opened until the last
+// is there too.
+func (l *Log) CopyFile(s Snapshot, f *File, dir string, check func([]Record) error) error {
+	fsys, temp := l.config.FS, filepath.Join(dir, tempName)
+	err := writeFile(fsys, temp, func(out vfs.File) error {
+		m := mark{synced: s.End(f).Offset(), sealed: f != s.Files[len(s.Files)-1], firstExpiry: f.firstExpiry.Load()}
+		var buffer []byte
+		for records, err := range l.Scan(f, f.Start(), s.End(f)) {
+			if err == nil {
+				err = check(records)
+			}
+			if err != nil {
+				return err
+			}
+			start := records[0].At.offset()
+			size := f.After(&records[len(records)-1]).Offset() - start
+			buffer = append(buffer[:0], make([]byte, size)...)
+			for i := range records {
+				r := &records[i]
+				if r.encode(buffer[r.At.offset()-start:], f.seed(r.At.offset())); r.Kind == Manifest {
+					m.manifest = r.At.offset()
+				}
+			}
+			if _, err := out.WriteAt(buffer, int64(start)); err != nil {
+				return err
+			}
+		}
+		if !m.sealed {
+			m = s.last
+		}
+		_, err := out.WriteAt(header{identity: l.identity, ordinal: f.Ordinal, mark: m}.encode(), 0)
+		return err
+	})
+	if err != nil {
+		return errors.Join(err, vfs.RemoveIfExists(fsys, temp))
+	}
+	return fsys.Rename(temp, filepath.Join(dir, fileName(f.Ordinal)))
+}
+
+// Exists reports whether a folder has data files.
+func Exists(config Config) (bool, error) {
+	ordinals, err := listOrdinals(config)
+	return len(ordinals) > 0, err
+}

@@ -1,0 +1,49 @@
+package engine
+
+import (
+	"context"
+	"iter"
+)
+
+// Kind is what Verify and Repair need to know of a structure with a layout of
+// its own. Nothing else uses the store while its functions run.
+type Kind struct {
+	// Check gives errs.ErrCorrupt if the structure's records contradict each other.
+	Check func(context.Context, *Space) error
+	// Mend makes it pass Check, and keeps every item that it has.
+	Mend func(context.Context, *Space) error
+	// Recognizes reports whether a structure without a catalog entry is of this kind.
+	Recognizes func(Editor) bool
+}
+
+// Records yields all that a structure has in its first namespace, or in its annex.
+func (sp *Space) Records(annex bool) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		namespace, err := sp.namespace()
+		if err != nil {
+			yield(Entry{}, err)
+			return
+		}
+		sp.store.walk(namespace+uint32(count(annex)), 0, wholeRecord, yield)
+	}
+}
+
+// Len returns the number of keys as of the last commit.
+func (e Editor) Len() int64 { return int64(e.store.index.Load().Len(e.namespace)) }
+
+// InSteps calls step until it reports that it is done, many times in each commit.
+// It is for work on a whole structure, which one commit could not hold.
+func (sp *Space) InSteps(ctx context.Context, step func(Editor) (done bool, err error)) (err error) {
+	for done := false; !done && err == nil; {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		err = sp.Direct().Edit(false, func(e Editor) (err error) {
+			for i := 0; i < 256 && !done && err == nil; i++ {
+				done, err = step(e)
+			}
+			return err
+		}, nil)
+	}
+	return err
+}

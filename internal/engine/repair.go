@@ -1,0 +1,223 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/errs"
+)
+
+// Repair replays every readable record of the store in src into a new one in dst,
+// and then mends each structure. It only reads src.
+func Repair(ctx context.Context, src, dst string, env Environment) (Report, error) {
+	r := repair{ctx: ctx, env: env.withDefaults(), cleared: map[uint32]datalog.Position{}, owners: map[uint32]bool{}}
+	dir, lock, err := lockFolder(r.env.FS, src, true)
+	if err == nil {
+		err = errors.Join(r.run(dir, dst), lock.Close())
+	}
+	if err != nil {
+		err = fmt.Errorf("candy %s: %w", src, err)
+	}
+	return r.report, err
+}
+
+type repair struct {
+	ctx    context.Context
+	env    Environment
+	wreck  *datalog.Wreck
+	store  *Store
+	report Report
+
+	cleared map[uint32]datalog.Position // the latest horizon of each namespace
+	owners  map[uint32]bool             // the first namespace of each structure that has records
+}
+
+func (r *repair) run(src, dst string) (err error) {
+	if r.wreck, err = datalog.OpenWreck(datalog.Config{FS: r.env.FS, Dir: src}); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, r.wreck.Close()) }()
+	r.report.Damage = r.wreck.Damage
+	if unfinished, err := isUnfinished(r.env.FS, src); err != nil {
+		return err
+	} else if unfinished {
+		r.report.Damage = append(r.report.Damage, &datalog.Damage{File: unfinishedName, Reason: "the folder is a copy that did not finish"})
+	}
+	if err := r.eachBatch(r.survey); err != nil {
+		return err
+	}
+	return fillFolder(r.env.FS, dst, func(dir string) error {
+		// The sweeper must wait until the structures that it would update are whole.
+		r.store = newStore(dir, Options{CompactionRate: -1}, r.env)
+		if err := r.store.recover(); err != nil {
+			return err
+		}
+		r.store.prepareBackground()
+		err := r.eachBatch(r.copy)
+		if err == nil {
+			err = r.mend()
+		}
+		if err == nil {
+			err = r.store.Compact(r.ctx)
+		}
+		return errors.Join(err, r.store.close())
+	})
+}
+
+// eachBatch calls fn with runs of intact records, and with the damage between them.
+func (r *repair) eachBatch(fn func(*datalog.File, []datalog.Record, *datalog.Damage) error) error {
+	for _, file := range r.wreck.Files() {
+		for records, err := range r.wreck.Salvage(file) {
+			damage, isDamage := errors.AsType[*datalog.Damage](err)
+			if err == nil || isDamage {
+				err = cmp.Or(r.ctx.Err(), fn(file, records, damage))
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// usable returns what stands in for damage. A record whose key is known must
+// still hide the older ones, or an older value would come back as the current
+// one. Only a record without a user's value is trusted as it is guessed.
+func usable(damage *datalog.Damage) []datalog.Record {
+	if damage.Guess == nil {
+		return nil
+	}
+	record := *damage.Guess
+	if record.Kind == datalog.Put && record.Namespace != catalogNamespace {
+		record.Kind = datalog.Tombstone
+	}
+	return []datalog.Record{record}
+}
+
+// survey is the first pass. A clear that was moved comes after records that it
+// must not hide, so the clears have to be known beforehand.
+func (r *repair) survey(file *datalog.File, records []datalog.Record, damage *datalog.Damage) error {
+	if damage != nil {
+		r.report.Damage, records = append(r.report.Damage, damage), usable(damage)
+	}
+	for i := range records {
+		record := &records[i]
+		switch record.Kind {
+		case datalog.Manifest:
+			continue
+		case datalog.Clear:
+			r.cleared[record.Namespace] = max(r.cleared[record.Namespace], record.Horizon(file))
+		case datalog.Lost:
+			r.report.Damage = append(r.report.Damage, record.LostDamage())
+			continue
+		}
+		if r.owners[record.Namespace&^1] = true; damage == nil {
+			r.report.Records++
+		}
+	}
+	return nil
+}
+
+func (r *repair) copy(file *datalog.File, records []datalog.Record, damage *datalog.Damage) error {
+	if damage != nil {
+		records = usable(damage)
+	}
+	return r.store.raw.Direct().Edit(true, func(e Editor) error {
+		for i := range records {
+			record := &records[i]
+			if file.After(record) <= r.cleared[record.Namespace] {
+				continue
+			}
+			switch e.namespace = record.Namespace; record.Kind {
+			case datalog.Put:
+				e.PutExpiring(record.Key, record.Value, record.Expires)
+			case datalog.Tombstone:
+				e.Delete(record.Key)
+			}
+		}
+		return nil
+	}, nil)
+}
+
+// mend gives each structure a name and makes it consistent with its records.
+func (r *repair) mend() error {
+	s := r.store
+	named := map[uint32]bool{}
+	for sp, err := range s.Structures() {
+		var namespace uint32
+		if err == nil {
+			namespace, err = sp.namespace()
+		}
+		if err != nil {
+			return err
+		}
+		named[namespace], r.owners[namespace] = true, true
+	}
+	next := uint32(firstNamespace)
+	for _, namespace := range slices.Sorted(maps.Keys(r.owners)) {
+		if namespace < firstNamespace || namespace >= noNamespace {
+			continue
+		}
+		if next = namespace + 2; !named[namespace] {
+			if err := r.adopt(namespace); err != nil {
+				return err
+			}
+		}
+	}
+	err := s.raw.Direct().Edit(true, func(e Editor) error {
+		e.namespace = counterNamespace
+		stored, _, err := e.Get([]byte(nextNamespaceKey))
+		if known, _, _ := parseNamespace(stored); known < next {
+			e.Put([]byte(nextNamespaceKey), binary.AppendUvarint(nil, uint64(next)))
+		}
+		return err
+	}, nil)
+
+	for sp, structureErr := range s.Structures() {
+		if err = cmp.Or(err, structureErr, r.ctx.Err()); err != nil {
+			return err
+		}
+		if kind := r.env.Kinds[sp.Kind()]; kind.Check != nil {
+			if err = kind.Check(r.ctx, sp); errors.Is(err, errs.ErrCorrupt) {
+				r.report.Damage = append(r.report.Damage, &datalog.Damage{Reason: fmt.Sprintf("%s %q was put together again from its items", sp.Kind(), sp.name)})
+				err = kind.Mend(r.ctx, sp)
+			}
+		}
+	}
+	return err
+}
+
+// adopt names a structure whose catalog entry is lost, if it has any keys.
+func (r *repair) adopt(namespace uint32) error {
+	return r.store.raw.Direct().Edit(true, func(e Editor) error {
+		x := r.store.index.Load()
+		if x.Len(namespace)+x.Len(namespace+1) == 0 {
+			return nil
+		}
+		e.namespace = namespace
+		name, kind := fmt.Sprint("recovered-", namespace), "repo"
+		for _, candidate := range slices.Sorted(maps.Keys(r.env.Kinds)) {
+			if r.env.Kinds[candidate].Recognizes(e) {
+				kind = candidate
+			}
+		}
+		e.namespace = catalogNamespace
+		for {
+			if info, err := e.Stat([]byte(name)); err != nil {
+				return err
+			} else if !info.Present {
+				break
+			}
+			name += "+"
+		}
+		e.Put([]byte(name), catalogEntry{namespace, Shape{Kind: kind}}.encode())
+		r.report.Damage = append(r.report.Damage, &datalog.Damage{Reason: fmt.Sprintf("a %s has lost its name, and is now %q", kind, name)})
+		return nil
+	}, nil)
+}
