@@ -101,12 +101,12 @@ func (s *Store) openIndex() (*index.Index, error) {
 	if !errors.Is(err, fs.ErrNotExist) {
 		s.options.Logger.Warn("rebuilding the index", "cause", err)
 	}
+	s.log.MarkAllDead()
 	return index.New(config)
 }
 
 func (s *Store) catchUp(x *index.Index) error {
 	rebuilding := x.Saved() == 0
-	x.Each(func(_ uint32, _ index.Hash, at datalog.Location) { s.log.MarkLive(at) })
 	if !s.options.ReadOnly {
 		if err := x.Presplit(rawNamespace, s.options.ExpectedKeys); err != nil {
 			return err

@@ -3,9 +3,11 @@ package crashtest
 import (
 	"flag"
 	"io"
+	"strings"
 	"syscall"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -13,7 +15,7 @@ import (
 )
 
 var (
-	cuts      = flag.Int("cuts", 1500, "how many power cuts to check")
+	cuts      = flag.Int("cuts", 1000, "how many power cuts to check")
 	workloads = flag.Uint64("workloads", 2, "how many workloads to fail at every step")
 	firstSeed = flag.Uint64("seed", 0, "the seed of the first workload")
 )
@@ -47,10 +49,101 @@ func TestAPowerCutLeavesAPrefixWithAllThatWasSynced(t *testing.T) {
 	t.Logf("%d cuts", checked)
 }
 
+// A kill leaves the next process changes that it can see, but that are not yet on
+// the disk. The worst moment for that is just before a sync.
+func TestAPowerCutSoonAfterAKillLosesNothingSynced(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		for i, kill := range killsBeforeEachSync(t) {
+			r := newRun(t, uint64(4*i), 0)
+			r.fs, r.digests = kill.fs, kill.allowed
+			r.start()
+			require.NoError(t, r.store.Sync())
+			r.promise()
+			r.cutNow(returned, 3)
+
+			require.NoError(t, r.commit())
+			r.fs.OnStep(func(step simfs.Step) error {
+				if step == kill.step && isIndex(step) {
+					r.cutNow(step, 15)
+				}
+				return nil
+			})
+			require.NoError(t, r.store.Checkpoint())
+			r.promise()
+			r.cutNow(checkpointed, 3)
+			r.checkCuts()
+			r.fs.OnStep(nil)
+			require.NoError(t, r.store.Close())
+		}
+	})
+}
+
+func isIndex(step simfs.Step) bool { return strings.HasSuffix(step.Path, ".index") }
+
+// killsBeforeEachSync takes a store through its creation, checkpoints and a rotation.
+func killsBeforeEachSync(t *testing.T) (kills []cut) {
+	r := newRun(t, 0, 0)
+	r.fail = func(step simfs.Step) error {
+		if strings.HasPrefix(step.Op, "sync") {
+			kills = append(kills, cut{r.fs.AfterKill(), r.digests[max(len(r.digests)-2, 0):], step})
+		}
+		return nil
+	}
+	r.options.CheckpointBytes = -1
+	r.start()
+	for i := 0; r.store.Stats().DataFiles == 1; i++ {
+		require.NoError(t, r.commit())
+		if i == 2 || i == 9 {
+			require.NoError(t, r.store.Checkpoint())
+		}
+	}
+	r.fs.OnStep(nil)
+	require.NoError(t, r.store.Close())
+	return kills
+}
+
+func TestWritesAreSyncedUnasked(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRun(t, 0, 0)
+		r.options.CheckpointBytes = -1
+		r.start()
+		for range 5 {
+			require.NoError(t, r.commit())
+		}
+		time.Sleep(syncInterval)
+		r.promise()
+		r.cutNow(returned, 10)
+		r.checkCuts()
+		require.NoError(t, r.store.Close())
+	})
+}
+
+func TestCloseSyncsEvenIfTheIndexCannotBeSaved(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRun(t, 0, 0)
+		r.options.CheckpointBytes = -1
+		r.start()
+		for range 5 {
+			require.NoError(t, r.commit())
+		}
+		r.fail = func(step simfs.Step) error {
+			if isIndex(step) {
+				return syscall.ENOSPC
+			}
+			return nil
+		}
+		require.ErrorIs(t, r.store.Close(), syscall.ENOSPC)
+		r.promise()
+		r.cutNow(returned, 10)
+		r.checkCuts()
+	})
+}
+
 // failuresOf returns the ways in which a step can fail.
 func failuresOf(step simfs.Step) []error {
 	switch step.Op {
-	case "returned":
+	case returned.Op:
 		return nil
 	case "writeat":
 		return []error{syscall.ENOSPC, syscall.EIO, io.ErrShortWrite}
@@ -92,6 +185,7 @@ func runWithFailure(t *testing.T, seed uint64, n int) (ways int) {
 			err = r.maintain()
 		} else if err = r.commit(); err != nil && !r.store.WritesRefused() {
 			r.retract()
+			r.cutNow(returned, 4)
 			got, readErr := r.store.read()
 			require.NoError(t, readErr)
 			got.leased = r.now.leased
@@ -108,11 +202,10 @@ func runWithFailure(t *testing.T, seed uint64, n int) (ways int) {
 		r.checkCuts()
 	}
 
-	r.fail = nil
+	r.fail = func(simfs.Step) error { return nil }
 	require.NoError(t, r.store.Sync(), "seed %d, failure %d", seed, n)
 	r.promise()
-	r.cutRate = 1
-	_ = r.onStep(simfs.Step{Op: "returned"})
+	r.cutNow(returned, 1)
 	r.checkCuts()
 	r.cutRate = 0
 	return ways

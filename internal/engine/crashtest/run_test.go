@@ -20,10 +20,10 @@ import (
 	"github.com/candystore/candystore/internal/engine/vfs/simfs"
 )
 
-var (
-	storeDir, _  = filepath.Abs("/data/store")
-	backupDir, _ = filepath.Abs("/data/backup")
-)
+// syncInterval is the default CheckpointInterval, and the pause between syncs.
+const syncInterval = 5100 * time.Millisecond
+
+var storeDir, _ = filepath.Abs("/data/store")
 
 // run is one store's life on a simulated disk, under a fake clock.
 type run struct {
@@ -55,6 +55,12 @@ type cut struct {
 	allowed []uint64
 	step    simfs.Step
 }
+
+// Steps that are no calls of the file system. A write through a mapping has none.
+var (
+	returned     = simfs.Step{Op: "returned"}
+	checkpointed = simfs.Step{Op: "checkpointed"}
+)
 
 func newRun(t *testing.T, seed uint64, cutRate float64) *run {
 	r := &run{t: t, seed: seed, cutRate: cutRate, fs: simfs.New(), dice: rand.New(rand.NewPCG(seed, 1))}
@@ -93,12 +99,25 @@ func (r *run) onStep(step simfs.Step) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if step.Changes() && r.dice.Float64() < r.cutRate {
-		r.cuts = append(r.cuts, cut{r.fs.AfterPowerCut(r.dice), slices.Clone(r.digests[r.synced:]), step})
+		r.cutLocked(step, 1)
 	}
 	if r.fail != nil {
 		return r.fail(step)
 	}
 	return nil
+}
+
+// cutNow tries out several power cuts at this moment.
+func (r *run) cutNow(step simfs.Step, times int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.cutLocked(step, times)
+}
+
+func (r *run) cutLocked(step simfs.Step, times int) {
+	for range times {
+		r.cuts = append(r.cuts, cut{r.fs.AfterPowerCut(r.dice), slices.Clone(r.digests[r.synced:]), step})
+	}
 }
 
 // promise notes that every commit so far must survive.
@@ -144,8 +163,7 @@ func (r *run) commit() error {
 	if err == nil && r.options.SyncWrites {
 		r.promise()
 	}
-	// A write through a mapping is no step, so here is one.
-	_ = r.onStep(simfs.Step{Op: "returned"})
+	_ = r.onStep(returned)
 	return err
 }
 
@@ -165,7 +183,10 @@ func (r *run) maintain() (err error) {
 	case 0:
 		err = r.store.Compact(ctx)
 	case 1:
-		time.Sleep(time.Duration(r.random.IntN(12_000)) * time.Millisecond)
+		pause := time.Duration(r.random.IntN(12_000)) * time.Millisecond
+		if time.Sleep(pause); pause > syncInterval && r.fail == nil {
+			r.promise()
+		}
 	case 2:
 		if err = r.store.Sync(); err == nil {
 			r.promise()
@@ -213,6 +234,9 @@ func (r *run) checkCuts() {
 		s, err := r.open(c.fs, storeDir, engine.Options{Logger: slog.New(slog.NewTextHandler(&logged, nil))})
 		require.NoError(r.t, err, "seed %d, cut at %v", r.seed, c.step)
 		c.fs.OnStep(nil)
+		if c.step == checkpointed {
+			require.Zero(r.t, s.Stats().ReplayedRecords, "seed %d: a power cut undid a checkpoint", r.seed)
+		}
 		got, err := s.read()
 		if r.checked++; err == nil && r.checked%8 == 0 {
 			_, err = s.Verify(ctx)
@@ -222,7 +246,10 @@ func (r *run) checkCuts() {
 		require.NoError(r.t, s.Close())
 
 		// A torn row may cost a rebuild. These causes would mean a missing sync.
-		for _, cause := range []string{"newer than the header or the log", "data that the log does not have"} {
+		for _, cause := range []string{"newer than the header or the log", "data that the log does not have", "older than the header"} {
+			if r.fail != nil && cause == "older than the header" {
+				continue // A failed sync drops rows.
+			}
 			require.NotContains(r.t, logged.String(), cause, "seed %d, cut at %v", r.seed, c.step)
 		}
 	}

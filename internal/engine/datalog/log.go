@@ -127,6 +127,24 @@ func (l *Log) MarkLive(at Location) {
 	f.liveRecords++
 }
 
+// Claim is MarkLive for a record that is [Log.Before] p, and reports whether it is.
+func (l *Log) Claim(at Location, p Position) bool {
+	f := l.FileOf(at)
+	if f == nil || positionAt(f.Ordinal, at.offset()) >= p {
+		return false
+	}
+	f.liveBytes += int64(at.sizeHint())
+	f.liveRecords++
+	return true
+}
+
+// MarkAllDead undoes every MarkLive. Writer only.
+func (l *Log) MarkAllDead() {
+	for _, f := range l.files {
+		f.liveBytes, f.liveRecords = 0, 0
+	}
+}
+
 // MarkDead undoes MarkLive. Writer only.
 func (l *Log) MarkDead(at Location) {
 	f := l.FileOf(at)

@@ -45,7 +45,7 @@ func Create(config Config) (*Log, error) {
 }
 
 // Destroy removes the log's files and no others. The newest goes first, so what
-// an interruption leaves cannot pass for a whole log.
+// an interruption leaves cannot pass for a whole log. The caller syncs the folder.
 func Destroy(config Config) error {
 	ordinals, err := listOrdinals(config)
 	if err != nil {
@@ -57,7 +57,7 @@ func Destroy(config Config) error {
 			return err
 		}
 	}
-	return config.FS.SyncDir(config.Dir)
+	return nil
 }
 
 // Open opens an existing log and cuts off its torn tail. It changes nothing

@@ -20,6 +20,7 @@ type Log interface {
 	Sync() error
 	SyncWithMark() error
 	Before(datalog.Location, datalog.Position) bool
+	Claim(datalog.Location, datalog.Position) bool
 	Fingerprint(datalog.Position) (uint32, error)
 	Continues(p datalog.Position, fingerprint uint32) bool
 }

@@ -135,14 +135,9 @@ func (x *Index) Saved() datalog.Position { return x.disk.header.Position }
 
 func (c Config) path() string { return filepath.Join(c.Dir, FileName) }
 
-// Destroy removes the index file, if there is one.
-func Destroy(config Config) error {
-	if err := vfs.RemoveIfExists(config.FS, config.path()); err != nil {
-		return err
-	}
-	// An index that was ahead of its log must not return once the log has caught up.
-	return config.FS.SyncDir(config.Dir)
-}
+// Destroy removes the index file, if there is one. The folder needs no sync: should
+// the file come back, it is refused again, until a rotation has synced the folder.
+func Destroy(config Config) error { return vfs.RemoveIfExists(config.FS, config.path()) }
 
 // DiscardOldFile removes an index file that is not this index's own. It must not
 // run beside a checkpoint.

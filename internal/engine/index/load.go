@@ -5,11 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"runtime"
 	"runtime/debug"
 	"slices"
+	"sync"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/simd"
 	"github.com/candystore/candystore/internal/engine/vfs"
 )
 
@@ -17,7 +20,8 @@ import (
 // index has to be rebuilt.
 //
 // What it returns holds only records from before [Index.Saved] whose files
-// still exist. Replaying the log from there brings it up to date.
+// still exist, and it has claimed each from the log. Replaying the log from there
+// brings it up to date.
 func Load(config Config, log Log) (*Index, error) {
 	mode := vfs.Write
 	if config.ReadOnly {
@@ -46,7 +50,11 @@ func (x *Index) load(log Log) (err error) {
 	if err := x.linkRows(); err != nil {
 		return err
 	}
-	x.dropStaleSlots(log)
+	for t := range x.allTables() {
+		for id := range t.allRows() {
+			x.adoptRow(t, id, log)
+		}
+	}
 	if x.config.ReadOnly {
 		return nil
 	}
@@ -79,39 +87,65 @@ func (x *Index) loadHeader(log Log) error {
 	return nil
 }
 
+// loadRows reads and checks the chunks on every processor.
 func (x *Index) loadRows(tail datalog.Position) error {
-	h, digest := x.disk.header, uint32(0)
+	h := x.disk.header
 	for first := rowID(0); first < h.Rows; first += chunkRows {
 		if err := x.provide(max(first, firstRow)); err != nil {
 			return err
 		}
-		images := x.chunk(first)[:min(chunkRows, h.Rows-first)*RowSize]
-		if !x.evictable(first, h.Rows) || x.disk.file.Overlay(images, int64(first)*RowSize) != nil {
-			if _, err := x.disk.file.ReadAt(images, int64(first)*RowSize); err != nil {
-				return err
+	}
+	var workers sync.WaitGroup
+	failures := make([]error, min(runtime.GOMAXPROCS(0), int(h.Rows/chunkRows)+1))
+	for i := range failures {
+		workers.Go(func() {
+			for first := rowID(i) * chunkRows; first < h.Rows && failures[i] == nil; first += rowID(len(failures)) * chunkRows {
+				failures[i] = x.loadChunk(first, tail)
 			}
-		}
-		for id := max(first, firstRow); id < min(first+chunkRows, h.Rows); id++ {
-			row, checksum, ok := x.parseRow(x.page(id).bytes()[:], id)
-			switch {
-			case !ok:
-				return invalid("bad row %d", id)
-			case row.sequence > h.Sequence+1 || row.asOf > tail:
-				return invalid("row %d is newer than the header or the log", id)
-			}
-			state := x.state(id)
-			*state = rowState{shape: row.shape, free: row.free, checksum: checksum}
-			if row.sequence > h.Sequence {
-				// An interrupted checkpoint wrote it, perhaps only into the page cache.
-				state.checksum = row.previous
-				x.touch(id, state)
-			}
-			digest += state.checksum
+		})
+	}
+	workers.Wait()
+	if err := cmp.Or(failures...); err != nil {
+		return err
+	}
+
+	digest := uint32(0)
+	for id := firstRow; id < h.Rows; id++ {
+		state := x.state(id)
+		if digest += state.checksum; state.dirty {
+			x.dirty = append(x.dirty, id)
 		}
 	}
 	x.rows = h.Rows
 	if digest != h.Digest {
 		return invalid("some row is older than the header says")
+	}
+	return nil
+}
+
+func (x *Index) loadChunk(first rowID, tail datalog.Position) (err error) {
+	defer vfs.CatchFault(debug.SetPanicOnFault(true), &err)
+	h := x.disk.header
+	images := x.chunk(first)[:min(chunkRows, h.Rows-first)*RowSize]
+	if !x.evictable(first, h.Rows) || x.disk.file.Overlay(images, int64(first)*RowSize) != nil {
+		if _, err := x.disk.file.ReadAt(images, int64(first)*RowSize); err != nil {
+			return err
+		}
+	}
+	for id := max(first, firstRow); id < min(first+chunkRows, h.Rows); id++ {
+		row, checksum, ok := x.parseRow(x.page(id).bytes()[:], id)
+		switch {
+		case !ok:
+			return invalid("bad row %d", id)
+		case row.sequence > h.Sequence+1 || row.asOf > tail:
+			return invalid("row %d is newer than the header or the log", id)
+		}
+		state := x.state(id)
+		*state = rowState{shape: row.shape, free: row.free, checksum: checksum}
+		if row.sequence > h.Sequence {
+			// An interrupted checkpoint wrote it, perhaps only into the page cache.
+			state.checksum, state.dirty = row.previous, true
+		}
 	}
 	return nil
 }
@@ -170,30 +204,28 @@ func (x *Index) linkTable(o owner, ids []rowID) (*table, error) {
 	return t, nil
 }
 
-// dropStaleSlots counts the slots, without those that the replay brings back,
-// those whose file was retired, and those that a promotion has copied.
-func (x *Index) dropStaleSlots(log Log) {
-	for t := range x.allTables() {
-		stale := func(e entry) bool {
-			return !log.Before(e.at, x.Saved()) || t.shared && x.tableOf(e.namespace) != t
-		}
-		for id := range t.allRows() {
-			p, state, anyStale := x.page(id), x.state(id), false
-			var draft filterDraft
-			for e := range p.entries(t.owner) {
+// adoptRow counts a row's slots and fills its filter. It drops those that the
+// replay brings back, those whose file was retired, and those that a promotion
+// has copied.
+func (x *Index) adoptRow(t *table, id rowID, log Log) {
+	p, state, saved := x.page(id), x.state(id), x.Saved()
+	var draft filterDraft
+	for g := range t.groups() {
+		for lanes := p.group(g).inUse(); lanes != 0; lanes &= lanes - 1 {
+			s := slot(g*simd.Lanes) + slot(bits.TrailingZeros32(lanes))
+			if e := p.entry(t.owner, s); (!t.shared || x.tableOf(e.namespace) == t) && log.Claim(e.at, saved) {
 				state.slots++
 				draft.add(e.hash)
-				anyStale = anyStale || stale(e)
-			}
-			x.publish(id, &draft)
-			state.occupied = uint16(p.occupied(t.owner))
-			t.slots += int(state.slots)
-			x.slots += int64(state.slots)
-			if anyStale {
-				x.sweepRow(t, id, stale)
+			} else {
+				p.vacate(s)
+				x.touch(id, state)
 			}
 		}
 	}
+	x.publish(id, &draft)
+	state.occupied = uint16(p.occupied(t.owner))
+	t.slots += int(state.slots)
+	x.slots += int64(state.slots)
 }
 
 // Each calls visit for every slot. Writer only.

@@ -99,6 +99,15 @@ type entry struct {
 	at        datalog.Location
 }
 
+func (p page) entry(o owner, s slot) entry {
+	g, lane := p.group(uint(s/simd.Lanes)), s%simd.Lanes
+	pointer := g.pointers[lane].Load()
+	if o.shared {
+		o.namespace = p.namespace(s).Load()
+	}
+	return entry{o.namespace, Hash(g.signatures[lane].Load())<<checkBits | Hash(uint8(pointer)), datalog.Location(pointer >> checkBits)}
+}
+
 // vacate frees a slot, and reports whether it could be made empty.
 func (p page) vacate(s slot) (emptied bool) {
 	p.pointer(s).Store(0)
@@ -119,13 +128,7 @@ func (p page) entriesFrom(o owner, first uint) iter.Seq[entry] {
 		for i := range o.groups() {
 			g := (first + i) % o.groups()
 			for lanes := p.group(g).inUse(); lanes != 0; lanes &= lanes - 1 {
-				s := slot(g*simd.Lanes) + slot(bits.TrailingZeros32(lanes))
-				pointer := p.pointer(s).Load()
-				e := entry{o.namespace, Hash(p.signature(s).Load())<<checkBits | Hash(uint8(pointer)), datalog.Location(pointer >> checkBits)}
-				if o.shared {
-					e.namespace = p.namespace(s).Load()
-				}
-				if !yield(e) {
+				if !yield(p.entry(o, slot(g*simd.Lanes)+slot(bits.TrailingZeros32(lanes)))) {
 					return
 				}
 			}

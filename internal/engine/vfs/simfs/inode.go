@@ -9,7 +9,10 @@ import (
 	"github.com/candystore/candystore/internal/engine/vfs"
 )
 
-const sectorSize = 512
+const (
+	sectorSize  = 512
+	pageSectors = 8
+)
 
 type sector [sectorSize]byte
 
@@ -100,8 +103,13 @@ func (n *inode) afterPowerCut(random *rand.Rand, landed float64) []byte {
 	}
 	content, result := n.cache[:n.size], make([]byte, size)
 	copy(result, n.disk)
+	// Half the time the sectors of a page share their fate, as they mostly do.
+	together, lands := []int{1, pageSectors}[random.IntN(2)], false
 	for i := range sectors(size) {
-		if n.dirty(content, i) && random.Float64() < landed {
+		if i%together == 0 {
+			lands = random.Float64() < landed
+		}
+		if lands && n.dirty(content, i) {
 			version := pick(random, n.earlier[i], sectorOf(content, i))
 			copy(result[i*sectorSize:], version[:])
 		}
