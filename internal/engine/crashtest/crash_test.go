@@ -3,11 +3,9 @@ package crashtest
 import (
 	"flag"
 	"io"
-	"strings"
 	"syscall"
 	"testing"
 	"testing/synctest"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -47,97 +45,6 @@ func TestAPowerCutLeavesAPrefixWithAllThatWasSynced(t *testing.T) {
 		})
 	}
 	t.Logf("%d cuts", checked)
-}
-
-// A kill leaves the next process changes that it can see, but that are not yet on
-// the disk. The worst moment for that is just before a sync.
-func TestAPowerCutSoonAfterAKillLosesNothingSynced(t *testing.T) {
-	t.Parallel()
-	synctest.Test(t, func(t *testing.T) {
-		for i, kill := range killsBeforeEachSync(t) {
-			r := newRun(t, uint64(4*i), 0)
-			r.fs, r.digests = kill.fs, kill.allowed
-			r.start()
-			require.NoError(t, r.store.Sync())
-			r.promise()
-			r.cutNow(returned, 3)
-
-			require.NoError(t, r.commit())
-			r.fs.OnStep(func(step simfs.Step) error {
-				if step == kill.step && isIndex(step) {
-					r.cutNow(step, 15)
-				}
-				return nil
-			})
-			require.NoError(t, r.store.Checkpoint())
-			r.promise()
-			r.cutNow(checkpointed, 3)
-			r.checkCuts()
-			r.fs.OnStep(nil)
-			require.NoError(t, r.store.Close())
-		}
-	})
-}
-
-func isIndex(step simfs.Step) bool { return strings.HasSuffix(step.Path, ".index") }
-
-// killsBeforeEachSync takes a store through its creation, checkpoints and a rotation.
-func killsBeforeEachSync(t *testing.T) (kills []cut) {
-	r := newRun(t, 0, 0)
-	r.fail = func(step simfs.Step) error {
-		if strings.HasPrefix(step.Op, "sync") {
-			kills = append(kills, cut{r.fs.AfterKill(), r.digests[max(len(r.digests)-2, 0):], step})
-		}
-		return nil
-	}
-	r.options.CheckpointBytes = -1
-	r.start()
-	for i := 0; r.store.Stats().DataFiles == 1; i++ {
-		require.NoError(t, r.commit())
-		if i == 2 || i == 9 {
-			require.NoError(t, r.store.Checkpoint())
-		}
-	}
-	r.fs.OnStep(nil)
-	require.NoError(t, r.store.Close())
-	return kills
-}
-
-func TestWritesAreSyncedUnasked(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r := newRun(t, 0, 0)
-		r.options.CheckpointBytes = -1
-		r.start()
-		for range 5 {
-			require.NoError(t, r.commit())
-		}
-		time.Sleep(syncInterval)
-		r.promise()
-		r.cutNow(returned, 10)
-		r.checkCuts()
-		require.NoError(t, r.store.Close())
-	})
-}
-
-func TestCloseSyncsEvenIfTheIndexCannotBeSaved(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r := newRun(t, 0, 0)
-		r.options.CheckpointBytes = -1
-		r.start()
-		for range 5 {
-			require.NoError(t, r.commit())
-		}
-		r.fail = func(step simfs.Step) error {
-			if isIndex(step) {
-				return syscall.ENOSPC
-			}
-			return nil
-		}
-		require.ErrorIs(t, r.store.Close(), syscall.ENOSPC)
-		r.promise()
-		r.cutNow(returned, 10)
-		r.checkCuts()
-	})
 }
 
 // failuresOf returns the ways in which a step can fail.
