@@ -136,7 +136,9 @@ func TestWritesDuringACheckpointKeepItSound(t *testing.T) {
 			r.commitSome(8)
 			r.fs.OnStep(func(step simfs.Step) error {
 				if isIndex(step) {
-					r.cutNow(step, 2)
+					if r.cutNow(step, 1); step.Op == "sync" { // The most is at stake just before one.
+						r.cutNow(step, 8)
+					}
 					r.commitSome(1)
 				}
 				return nil
