@@ -6,8 +6,20 @@ import (
 	"github.com/candystore/candystore/internal/engine/datalog"
 )
 
-// minUnsaved is a tail that replays too quickly to be worth saving a busy index for.
-const minUnsaved = 1 << 20
+const (
+	// minUnsaved is a tail that replays too quickly to be worth saving a busy index for.
+	minUnsaved = 1 << 20
+	// longTail takes about a fifth of a second to replay, if its records are small.
+	longTail = 32 << 20
+	// growthShare is the part of its keys that a growing store may have to replay.
+	growthShare = 12
+)
+
+// saved is the store as of the last time that its index was saved.
+type saved struct {
+	appended int64 // in terms of log.Appended
+	slots    int64
+}
 
 // Sync makes every earlier write survive a power cut.
 func (s *Store) Sync() error {
@@ -34,7 +46,7 @@ func (s *Store) checkpoint() error {
 func (s *Store) saveIndex(position func() datalog.Position) error {
 	x := s.index.Load()
 	s.mu.Lock()
-	p, appended := position(), s.log.Appended()
+	p, now := position(), saved{s.log.Appended(), x.Stats().Slots}
 	if p == x.Saved() && x.Stats().DirtyBytes == 0 {
 		s.mu.Unlock()
 		return s.log.Failure()
@@ -48,18 +60,28 @@ func (s *Store) saveIndex(position func() datalog.Position) error {
 		return err
 	}
 	s.mu.Lock()
-	s.savedAt = appended
+	s.saved = now
 	s.mu.Unlock()
 	s.counters.checkpoints.Add(1)
 	return nil
 }
 
 // unsaved returns the bytes that an Open would replay. The caller holds the writer's lock.
-func (s *Store) unsaved() int64 { return s.log.Appended() - s.savedAt }
+func (s *Store) unsaved() int64 { return s.log.Appended() - s.saved.appended }
 
-// runCheckpoints syncs the log whenever a trigger fires. A row costs 4 KiB for a
-// change of a few bytes, so it saves the index only when the unsaved log
-// outweighs the dirty rows, or when writes have stopped.
+// worthSaving reports whether a busy store should save its index. A row costs 4 KiB
+// for a change of a few bytes, so mostly it waits until the unsaved log outweighs
+// the dirty rows. By that rule alone a bulk load would replay a third of its keys.
+func (s *Store) worthSaving() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	rows := s.index.Load().Stats()
+	grown := rows.Slots-s.saved.slots >= rows.Slots/growthShare
+	return s.unsaved() >= max(minUnsaved, rows.DirtyBytes) || grown && s.unsaved() >= longTail
+}
+
+// runCheckpoints syncs the log whenever a trigger fires. It saves the index when
+// that is worth it, or when writes have stopped.
 func (s *Store) runCheckpoints() {
 	// Each sync slows down the mapped pages that are being written.
 	const minPause = 50 * time.Millisecond
@@ -77,10 +99,7 @@ func (s *Store) runCheckpoints() {
 			idle, lastTick = tail == lastTick, tail
 		}
 
-		s.mu.Lock()
-		due := idle || s.unsaved() >= max(minUnsaved, s.index.Load().Stats().DirtyBytes)
-		s.mu.Unlock()
-		if due {
+		if idle || s.worthSaving() {
 			s.noteFailure("checkpoint", s.checkpoint())
 		} else {
 			s.noteFailure("sync", s.log.Sync())

@@ -13,7 +13,7 @@ import (
 )
 
 // prefetchDistance is how many records ahead a pass over many asks for memory.
-const prefetchDistance = 8
+const prefetchDistance = 16
 
 func (s *Store) logConfig() datalog.Config {
 	return datalog.Config{
@@ -137,7 +137,7 @@ func (s *Store) catchUp(x *index.Index) error {
 // replay applies the log from a position on. It saves the index as it goes, so
 // that after a crash it need not start over.
 func (s *Store) replay(from datalog.Position) error {
-	s.counters.replayed, s.savedAt, s.lost = 0, 0, nil
+	s.counters.replayed, s.saved, s.lost = 0, saved{slots: s.index.Load().Stats().Slots}, nil
 	for _, file := range s.log.Files() {
 		if file.End() <= from {
 			continue
@@ -150,7 +150,7 @@ func (s *Store) replay(from datalog.Position) error {
 				return err
 			}
 			// They are as unsaved as records just appended.
-			s.savedAt -= int64(file.After(&records[len(records)-1]) - s.log.PositionOf(records[0].At))
+			s.saved.appended -= int64(file.After(&records[len(records)-1]) - s.log.PositionOf(records[0].At))
 			if !s.options.ReadOnly && len(s.lost) == 0 && s.unsaved() > max(int64(s.log.FileLimit()), 2*s.index.Load().Stats().DirtyBytes) {
 				s.saveProgress(file.After(&records[len(records)-1]))
 			}
@@ -163,7 +163,7 @@ func (s *Store) replay(from datalog.Position) error {
 // still open, so a failure is only noted.
 func (s *Store) saveProgress(p datalog.Position) {
 	s.noteFailure("saving the index", s.saveIndex(func() datalog.Position { return p }))
-	s.savedAt = 0
+	s.saved.appended = 0
 }
 
 func (s *Store) replayAll(file *datalog.File, records []datalog.Record) error {
@@ -226,9 +226,12 @@ func (s *Store) hashOf(record *datalog.Record) index.Hash {
 	return s.hash(record.Namespace, record.Key)
 }
 
-// prefetchAhead asks for the row of a record that comes a little after record i.
+// prefetchAhead asks for the rows of records that come a little after record i. It
+// asks for several at once, since each holds up the processor for a page walk.
 func (s *Store) prefetchAhead(records []datalog.Record, hashes []index.Hash, i int) {
-	if i += prefetchDistance; i < len(records) {
-		s.index.Load().Prefetch(records[i].Namespace, hashes[i])
+	if i%prefetchDistance == 0 {
+		for j := i + prefetchDistance; j < min(i+2*prefetchDistance, len(records)); j++ {
+			s.index.Load().Prefetch(records[j].Namespace, hashes[j])
+		}
 	}
 }

@@ -49,7 +49,7 @@ type Store struct {
 	waiters   map[uint32]*waitList
 
 	checkpointMu sync.Mutex
-	savedAt      int64 // log.Appended when the index was last saved; under both locks
+	saved        saved // under both locks
 
 	attachments attachments
 	compactor   compactor

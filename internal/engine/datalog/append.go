@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/simd"
 	"github.com/candystore/candystore/internal/engine/vfs"
 )
 
@@ -69,7 +70,7 @@ func (l *Log) appendPrepared(records []Record, size int) error {
 
 	a.size += size
 	l.appended += int64(size)
-	l.tail.Store(uint64(a.End()))
+	simd.Release64(&l.tail, uint64(a.End()))
 	return nil
 }
 

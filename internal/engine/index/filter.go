@@ -1,6 +1,10 @@
 package index
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/candystore/candystore/internal/engine/simd"
+)
 
 // Each row has a Bloom filter of its hashes. The filters lie side by side, apart
 // from the rows, and take a sixteenth of their room. So they stay in the
@@ -29,7 +33,7 @@ func (f *filter) mayHave(h Hash) bool {
 
 func (f *filter) add(h Hash) {
 	word, bits := filterBits(h)
-	f[word].Store(f[word].Load() | bits)
+	simd.Release64(&f[word], f[word].Load()|bits)
 }
 
 // filterDraft is a filter that is being computed afresh.
@@ -45,7 +49,7 @@ func (d *filterDraft) add(h Hash) {
 func (x *Index) publish(id rowID, d *filterDraft) {
 	f := x.filter(id)
 	for i, word := range d {
-		f[i].Store(word)
+		simd.Release64(&f[i], word)
 	}
 	x.state(id).stale = 0
 }

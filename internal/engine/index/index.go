@@ -149,7 +149,7 @@ func (x *Index) Stats() Stats {
 		Slots:         x.slots,
 		Rows:          int64(x.rows-firstRow) - int64(len(x.free)),
 		AllocatedRows: int64(x.rows - firstRow),
-		Bytes:         int64(x.rows) * (RowSize + filterSize),
+		Bytes:         int64(x.rows) * int64(rowFootprint),
 		DirtyBytes:    int64(len(x.dirty)) * RowSize,
 		Splits:        x.splits,
 	}

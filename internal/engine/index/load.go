@@ -50,9 +50,11 @@ func (x *Index) load(log Log) (err error) {
 	if err := x.linkRows(); err != nil {
 		return err
 	}
-	for t := range x.allTables() {
-		for id := range t.allRows() {
-			x.adoptRow(t, id, log)
+	for id := firstRow; id < x.rows; id++ {
+		if state := x.state(id); state.shared && !state.free {
+			x.adoptRow(x.shared, id, log)
+		} else if !state.free {
+			x.adoptRow(x.tableOf(state.namespace), id, log)
 		}
 	}
 	if x.config.ReadOnly {

@@ -22,6 +22,9 @@ const (
 	chunkBits   = 9
 	chunkRows   = 1 << chunkBits
 	maxSegments = 32 - levelBits - chunkBits + 1
+
+	stateSize    = unsafe.Sizeof(rowState{})
+	rowFootprint = RowSize + filterSize + int(stateSize)
 )
 
 // segment is a run of rows. The first is one chunk, and each after it doubles
@@ -29,11 +32,13 @@ const (
 type segment struct {
 	start   atomic.Pointer[byte]   // of the rows
 	filters atomic.Pointer[filter] // the first of them
-	memory  vfs.Mapping            // of both
-	states  []rowState
+	states  atomic.Pointer[rowState]
+	memory  vfs.Mapping // of all three
+	rows    int
 }
 
-// rowState is what the writer knows of a row.
+// rowState is what the writer knows of a row. It lies outside the heap, so it may
+// hold no pointer.
 type rowState struct {
 	shape
 	checksum uint32 // as the newest header counts it
@@ -52,7 +57,7 @@ func (id rowID) locate() (segment int, offset rowID) {
 
 func (x *Index) state(id rowID) *rowState {
 	segment, offset := id.locate()
-	return &x.segments[segment].states[offset]
+	return (*rowState)(unsafe.Add(unsafe.Pointer(x.segments[segment].states.Load()), uintptr(offset)*stateSize))
 }
 
 func (x *Index) filter(id rowID) *filter {
@@ -79,15 +84,12 @@ func (p page) namespace(s slot) *atomic.Uint32 {
 	return (*atomic.Uint32)(unsafe.Add(p.start, namespacesOffset+4*s))
 }
 
-func (p page) prefetch(g uint) {
-	for line := uint(0); line < groupSize; line += 64 {
-		simd.Prefetch(unsafe.Add(p.start, rowHeaderSize+g*groupSize+line))
-	}
-}
-
-func (f *filter) prefetch(h Hash) {
+// prefetch starts loading what a change to a hash in the row will touch.
+func (x *Index) prefetch(id rowID, home uint, h Hash) {
 	word, _ := filterBits(h)
-	simd.Prefetch(unsafe.Add(unsafe.Pointer(f), 8*word))
+	simd.Prefetch3(unsafe.Pointer(x.page(id).group(home)))
+	simd.Prefetch(unsafe.Add(unsafe.Pointer(x.filter(id)), 8*word))
+	simd.Prefetch(unsafe.Pointer(x.state(id)))
 }
 
 // chunk returns the memory of the chunk that starts at a row.
@@ -99,7 +101,7 @@ func (x *Index) chunk(first rowID) []byte {
 func (x *Index) Owns(address uintptr) bool {
 	for i := range x.segments {
 		s := &x.segments[i]
-		if address-uintptr(unsafe.Pointer(s.start.Load())) < uintptr(len(s.states))*RowSize {
+		if address-uintptr(unsafe.Pointer(s.start.Load())) < uintptr(s.rows)*RowSize {
 			return true
 		}
 	}
@@ -118,13 +120,14 @@ func (x *Index) provide(id rowID) error {
 	if s := &x.segments[number]; s.memory == nil {
 		rows := max(chunkRows, chunkRows/2<<number)
 		// A small index stays on small pages, and costs only what it touches.
-		memory, err := vfs.NewMemory(rows*(RowSize+filterSize), number > 0)
+		memory, err := vfs.NewMemory(rows*rowFootprint, number > 0)
 		if err != nil {
 			return fmt.Errorf("growing the index: %w", err)
 		}
-		s.memory, s.states = memory, make([]rowState, rows)
+		s.memory, s.rows = memory, rows
 		s.start.Store(&memory.Bytes()[0])
 		s.filters.Store((*filter)(unsafe.Pointer(&memory.Bytes()[rows*RowSize])))
+		s.states.Store((*rowState)(unsafe.Pointer(&memory.Bytes()[rows*(RowSize+filterSize)])))
 	}
 	if x.config.Lock && (id == firstRow || id%chunkRows == 0) {
 		if err := vfs.LockMemory(x.chunk(id &^ (chunkRows - 1))); err != nil {

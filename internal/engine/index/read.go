@@ -91,9 +91,7 @@ func (x *Index) firstShared(namespace uint32, h Hash) (datalog.Location, bool) {
 // Prefetch starts loading what a lookup of the hash will need.
 func (x *Index) Prefetch(namespace uint32, h Hash) {
 	t := x.tableOf(namespace)
-	id := t.rowOf(namespace, h)
-	x.filter(id).prefetch(h)
-	x.page(id).prefetch(t.home(h))
+	x.prefetch(t.rowOf(namespace, h), t.home(h), h)
 }
 
 // Sample fills slots with some of a namespace's slots, starting at a hash, and

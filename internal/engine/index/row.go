@@ -110,12 +110,12 @@ func (p page) entry(o owner, s slot) entry {
 
 // vacate frees a slot, and reports whether it could be made empty.
 func (p page) vacate(s slot) (emptied bool) {
-	p.pointer(s).Store(0)
+	simd.Release64(p.pointer(s), 0)
 	if _, empties := simd.Match(&p.group(uint(s/simd.Lanes)).signatures, vacated); empties != 0 {
-		p.signature(s).Store(empty)
+		simd.Release32(p.signature(s), empty)
 		return true
 	}
-	p.signature(s).Store(vacated)
+	simd.Release32(p.signature(s), vacated)
 	return false
 }
 

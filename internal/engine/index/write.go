@@ -5,6 +5,7 @@ import (
 
 	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/simd"
 )
 
 // Everything in this file is for the writer only.
@@ -49,10 +50,10 @@ func (x *Index) Insert(namespace uint32, h Hash, at datalog.Location) error {
 	}
 	// The pointer goes last: until then, readers take the slot to be unused.
 	if t.shared {
-		p.namespace(s).Store(namespace)
+		simd.Release32(p.namespace(s), namespace)
 	}
-	p.signature(s).Store(h.signature())
-	p.pointer(s).Store(pointerTo(at, h))
+	simd.Release32(p.signature(s), h.signature())
+	simd.Release64(p.pointer(s), pointerTo(at, h))
 
 	state.slots++
 	t.slots++
@@ -91,7 +92,7 @@ func (x *Index) Replace(namespace uint32, h Hash, old, next datalog.Location) bo
 			x.remove(t, id, s)
 			return true
 		default:
-			p.pointer(s).Store(pointerTo(next, h))
+			simd.Release64(p.pointer(s), pointerTo(next, h))
 			x.touch(id, x.state(id))
 			return true
 		}

@@ -31,3 +31,8 @@ func Checksum(seed uint32, data []byte) uint32
 //
 //go:noescape
 func Prefetch(p unsafe.Pointer)
+
+// Prefetch3 is [Prefetch] for three lines in a row.
+//
+//go:noescape
+func Prefetch3(p unsafe.Pointer)
