@@ -69,12 +69,23 @@ func lockFolder(fsys vfs.FS, name string, shared bool) (dir string, lock io.Clos
 }
 
 func markUnfinished(fsys vfs.FS, dir string) error {
-	switch unfinished, err := isUnfinished(fsys, dir); {
+	unfinished, err := isUnfinished(fsys, dir)
+	switch {
 	case err != nil:
-		return err
 	case unfinished:
-		return destroy(fsys, dir)
+		err = destroy(fsys, dir)
+	default:
+		err = createMarker(fsys, dir)
 	}
+	if err != nil {
+		return err
+	}
+	// The marker must be durable before any file that it warns of. An earlier
+	// attempt may have stopped before it was.
+	return fsys.SyncDir(dir)
+}
+
+func createMarker(fsys vfs.FS, dir string) error {
 	switch exists, err := datalog.Exists(datalog.Config{FS: fsys, Dir: dir}); {
 	case err != nil:
 		return err
@@ -85,8 +96,7 @@ func markUnfinished(fsys vfs.FS, dir string) error {
 	if err != nil {
 		return err
 	}
-	// The marker must be durable before any file that it warns of.
-	return errors.Join(marker.Close(), fsys.SyncDir(dir))
+	return marker.Close()
 }
 
 func markFinished(fsys vfs.FS, dir string) error {

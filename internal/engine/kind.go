@@ -12,8 +12,10 @@ type Kind struct {
 	Check func(context.Context, *Space) error
 	// Mend makes it pass Check, and keeps every item that it has.
 	Mend func(context.Context, *Space) error
-	// Recognizes reports whether a structure without a catalog entry is of this kind.
-	Recognizes func(Editor) bool
+	// Recognizes reports whether a structure without a catalog entry looks like this
+	// kind, though any of its records may be lost too. Of two kinds that claim it,
+	// the one whose name sorts last gets it.
+	Recognizes func(*Space) (bool, error)
 }
 
 // Records yields all that a structure has in its first namespace, or in its annex.
@@ -31,6 +33,12 @@ func (sp *Space) Records(annex bool) iter.Seq2[Entry, error] {
 // Len returns the number of keys as of the last commit.
 func (e Editor) Len() int64 { return int64(e.store.index.Load().Len(e.namespace)) }
 
+// One commit of InSteps ends after this many steps, or bytes.
+const (
+	stepsPerCommit = 256
+	bytesPerCommit = 1 << 20
+)
+
 // InSteps calls step until it reports that it is done, many times in each commit.
 // It is for work on a whole structure, which one commit could not hold.
 func (sp *Space) InSteps(ctx context.Context, step func(Editor) (done bool, err error)) (err error) {
@@ -39,7 +47,7 @@ func (sp *Space) InSteps(ctx context.Context, step func(Editor) (done bool, err 
 			return err
 		}
 		err = sp.Direct().Edit(false, func(e Editor) (err error) {
-			for i := 0; i < 256 && !done && err == nil; i++ {
+			for i := 0; i < stepsPerCommit && e.batch.size < bytesPerCommit && !done && err == nil; i++ {
 				done, err = step(e)
 			}
 			return err

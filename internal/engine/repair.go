@@ -6,7 +6,9 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
+	"path/filepath"
 	"slices"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
@@ -39,6 +41,9 @@ type repair struct {
 }
 
 func (r *repair) run(src, dst string) (err error) {
+	if dst != "" && isWithin(src, dst) {
+		return fmt.Errorf("%w: %s is within the folder to be repaired, which is to stay as it is", fs.ErrInvalid, dst)
+	}
 	if r.wreck, err = datalog.OpenWreck(datalog.Config{FS: r.env.FS, Dir: src}); err != nil {
 		return err
 	}
@@ -68,6 +73,16 @@ func (r *repair) run(src, dst string) (err error) {
 		}
 		return errors.Join(err, r.store.close())
 	})
+}
+
+// isWithin reports whether a name leads to an absolute folder, or below it. It
+// follows no links: if one leads to the folder itself, the lock refuses it.
+func isWithin(dir, name string) bool {
+	path, err := filepath.Abs(name)
+	if err == nil {
+		path, err = filepath.Rel(dir, path)
+	}
+	return err == nil && filepath.IsLocal(path)
 }
 
 // eachBatch calls fn with runs of intact records, and with the damage between them.
@@ -128,21 +143,21 @@ func (r *repair) copy(file *datalog.File, records []datalog.Record, damage *data
 	if damage != nil {
 		records = usable(damage)
 	}
-	return r.store.raw.Direct().Edit(true, func(e Editor) error {
-		for i := range records {
-			record := &records[i]
-			if file.After(record) <= r.cleared[record.Namespace] {
-				continue
-			}
-			switch e.namespace = record.Namespace; record.Kind {
-			case datalog.Put:
-				e.PutExpiring(record.Key, record.Value, record.Expires)
-			case datalog.Tombstone:
-				e.Delete(record.Key)
-			}
-		}
+	if len(records) == 0 {
 		return nil
-	}, nil)
+	}
+	return r.store.raw.InSteps(r.ctx, func(e Editor) (bool, error) {
+		record := &records[0]
+		switch e.namespace = record.Namespace; {
+		case file.After(record) <= r.cleared[record.Namespace]:
+		case record.Kind == datalog.Put:
+			e.PutExpiring(record.Key, record.Value, record.Expires)
+		case record.Kind == datalog.Tombstone:
+			e.Delete(record.Key)
+		}
+		records = records[1:]
+		return len(records) == 0, nil
+	})
 }
 
 // mend gives each structure a name and makes it consistent with its records.
@@ -173,7 +188,7 @@ func (r *repair) mend() error {
 	err := s.raw.Direct().Edit(true, func(e Editor) error {
 		e.namespace = counterNamespace
 		stored, _, err := e.Get([]byte(nextNamespaceKey))
-		if known, _, _ := parseNamespace(stored); known < next {
+		if known, _, _ := parseNamespace(stored); max(known, firstNamespace) < next {
 			e.Put([]byte(nextNamespaceKey), binary.AppendUvarint(nil, uint64(next)))
 		}
 		return err
@@ -183,30 +198,49 @@ func (r *repair) mend() error {
 		if err = cmp.Or(err, structureErr, r.ctx.Err()); err != nil {
 			return err
 		}
-		if kind := r.env.Kinds[sp.Kind()]; kind.Check != nil {
-			if err = kind.Check(r.ctx, sp); errors.Is(err, errs.ErrCorrupt) {
-				r.report.Damage = append(r.report.Damage, &datalog.Damage{Reason: fmt.Sprintf("%s %q was put together again from its items", sp.Kind(), sp.name)})
-				err = kind.Mend(r.ctx, sp)
-			}
-		}
+		err = r.mendStructure(sp)
 	}
 	return err
 }
 
+func (r *repair) mendStructure(sp *Space) error {
+	kind := r.env.Kinds[sp.Kind()]
+	if kind.Check == nil {
+		return nil
+	}
+	if err := kind.Check(r.ctx, sp); !errors.Is(err, errs.ErrCorrupt) {
+		return err
+	}
+	r.report.Damage = append(r.report.Damage, &datalog.Damage{Reason: fmt.Sprintf("%s %q was put together again from its items", sp.Kind(), sp.name)})
+	if err := kind.Mend(r.ctx, sp); err != nil {
+		return err
+	}
+	return kind.Check(r.ctx, sp)
+}
+
+// kindOf tells a structure's kind from its records.
+func (r *repair) kindOf(namespace uint32) (string, error) {
+	sp := r.store.newSpace("", Shape{})
+	sp.binding.Store(uint64(namespace)) // The new store has dropped nothing.
+	for _, name := range slices.Backward(slices.Sorted(maps.Keys(r.env.Kinds))) {
+		if recognized, err := r.env.Kinds[name].Recognizes(sp); recognized || err != nil {
+			return name, err
+		}
+	}
+	return "repo", nil
+}
+
 // adopt names a structure whose catalog entry is lost, if it has any keys.
 func (r *repair) adopt(namespace uint32) error {
+	if x := r.store.index.Load(); x.Len(namespace)+x.Len(namespace+1) == 0 {
+		return nil
+	}
+	kind, err := r.kindOf(namespace)
+	if err != nil {
+		return err
+	}
 	return r.store.raw.Direct().Edit(true, func(e Editor) error {
-		x := r.store.index.Load()
-		if x.Len(namespace)+x.Len(namespace+1) == 0 {
-			return nil
-		}
-		e.namespace = namespace
-		name, kind := fmt.Sprint("recovered-", namespace), "repo"
-		for _, candidate := range slices.Sorted(maps.Keys(r.env.Kinds)) {
-			if r.env.Kinds[candidate].Recognizes(e) {
-				kind = candidate
-			}
-		}
+		name := fmt.Sprint("recovered-", namespace)
 		e.namespace = catalogNamespace
 		for {
 			if info, err := e.Stat([]byte(name)); err != nil {

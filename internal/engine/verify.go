@@ -31,7 +31,7 @@ func (r *Report) note(err error) error {
 // in which to check each structure.
 func (s *Store) Verify(ctx context.Context) (Report, error) {
 	v := verifier{store: s}
-	err := s.withSnapshot(ctx, func(snapshot datalog.Snapshot) error {
+	err := s.withoutCompaction(ctx, func(ctx context.Context) error {
 		x, err := index.New(index.Config{})
 		if err != nil {
 			return err
@@ -39,12 +39,10 @@ func (s *Store) Verify(ctx context.Context) (Report, error) {
 		v.shadow = newStore(s.dir, Options{ReadOnly: true}, s.env)
 		v.shadow.log, v.shadow.seed, v.shadow.isShadow = s.log, s.seed, true
 		v.shadow.index.Store(x)
-		return errors.Join(v.run(ctx, snapshot), x.Close())
+		return errors.Join(v.run(ctx), x.Close())
 	})
 	if err == nil && len(v.report.Damage) > 0 {
 		err = fmt.Errorf("%w (%d in all)", v.report.Damage[0], len(v.report.Damage))
-	} else if err != nil {
-		err = cmp.Or(s.Err(), err)
 	}
 	return v.report, s.Wrap(err)
 }
@@ -52,71 +50,59 @@ func (s *Store) Verify(ctx context.Context) (Report, error) {
 type verifier struct {
 	store, shadow *Store
 	report        Report
-	done          datalog.Position // the shadow has everything before this
 }
 
-func (v *verifier) run(ctx context.Context, snapshot datalog.Snapshot) error {
+func (v *verifier) run(ctx context.Context) error {
 	s := v.store
+	var snapshot datalog.Snapshot
+	var digest uint64
+	err := s.locked(func() error {
+		snapshot, digest = s.log.Snapshot(), s.index.Load().Digest()
+		return nil
+	})
+	if err != nil {
+		return err
+	}
 	for _, file := range snapshot.Files {
-		damage, err := s.log.CheckFile(file)
-		if damage != nil {
-			v.report.Damage = append(v.report.Damage, damage)
+		if err := v.checkFile(ctx, file, snapshot.End(file)); err != nil {
+			return err
 		}
-		// The records are still worth checking if only the header is bad.
-		if err == nil && (damage == nil || damage.Offset == 0 && damage.Length > 0) {
-			err = v.replay(ctx, snapshot, file)
-		}
-		if err != nil {
+	}
+	for i := range v.shadow.lost {
+		if err := v.report.note(v.shadow.requireNoneLost(v.shadow.lost[i : i+1])); err != nil {
 			return err
 		}
 	}
 	if len(v.report.Damage) > 0 {
 		return nil // The rest would only show its consequences.
 	}
-	if err := v.checkStructures(ctx); err != nil {
-		return err
+	if digest != v.shadow.index.Load().Digest() {
+		v.report.Damage = append(v.report.Damage, &datalog.Damage{File: index.FileName, Reason: "the index disagrees with the data files"})
 	}
-
-	// The shadow catches up with the writers, first beside them and then in their place.
-	records := v.report.Records
-	defer func() { v.report.Records = records }()
-	if err := s.locked(func() error { snapshot = s.log.Snapshot(); return nil }); err != nil {
-		return err
-	}
-	if err := v.replay(ctx, snapshot, snapshot.Files...); err != nil {
-		return err
-	}
-	return s.locked(func() error {
-		snapshot := s.log.Snapshot()
-		err := v.replay(ctx, snapshot, snapshot.Files...)
-		if err == nil && s.index.Load().Digest() != v.shadow.index.Load().Digest() {
-			v.report.Damage = append(v.report.Damage, &datalog.Damage{File: index.FileName, Reason: "the index disagrees with the data files"})
-		}
-		return err
-	})
+	return v.checkStructures(ctx)
 }
 
-func (v *verifier) replay(ctx context.Context, snapshot datalog.Snapshot, files ...*datalog.File) error {
-	for _, file := range files {
-		end := snapshot.End(file)
-		if end <= v.done {
-			continue
+// checkFile replays a file into the shadow.
+func (v *verifier) checkFile(ctx context.Context, file *datalog.File, end datalog.Position) error {
+	log := v.store.log
+	damage, err := log.CheckFile(file)
+	if err != nil {
+		return err
+	}
+	if damage != nil {
+		v.report.Damage = append(v.report.Damage, damage)
+		if onlyTheHeader := damage.Offset == 0 && damage.Length > 0; !onlyTheHeader {
+			return nil
 		}
-		for records, err := range v.store.log.Salvage(file, max(v.done, file.Start()), end) {
-			err = cmp.Or(v.report.note(err), ctx.Err(), v.store.Err())
-			for i := 0; i < len(records) && err == nil; i++ {
-				if records[i].Kind == datalog.Lost {
-					err = v.report.note(v.store.requireNoneLost(records[i : i+1]))
-				}
-			}
-			if err == nil {
-				err = v.shadow.replayAll(file, records)
-			}
-			if err != nil {
-				return err
-			}
+	}
+	for records, err := range log.Salvage(file, file.Start(), end) {
+		if err := cmp.Or(v.report.note(err), ctx.Err()); err != nil {
+			return err
 		}
-		v.done, v.report.Records = end, v.shadow.counters.replayed
+		if err := v.shadow.replayAll(file, records); err != nil {
+			return err
+		}
+		v.report.Records = v.shadow.counters.replayed - int64(len(v.shadow.lost))
 	}
 	return nil
 }

@@ -23,11 +23,14 @@ func Check(ctx context.Context, sp *engine.Space) error {
 	if err != nil {
 		return err
 	}
-	stored, err := engine.Read(sp.Direct(), loadTotals)
-	if err == nil && stored != counted {
-		return sp.Wrap(totalsName.Broken())
-	}
-	return err
+	return sp.InSteps(ctx, func(e engine.Editor) (bool, error) {
+		var stored totals
+		found, err := e.Annex().GetInts(totalsName, &stored.entries, &stored.bytes)
+		if records := e.Annex().Len(); err == nil && (stored != counted || records > 1 || records == 1 && !found) {
+			err = totalsName.Broken()
+		}
+		return true, err
+	})
 }
 
 // Mend is as in [engine.Kind].
@@ -37,13 +40,23 @@ func Mend(ctx context.Context, sp *engine.Space) error {
 		return err
 	}
 	return engine.Apply(sp.Direct(), 0, func(e engine.Editor) error {
+		e.Annex().Clear()
 		counted.save(e)
 		return nil
 	})
 }
 
-// Recognizes is as in [engine.Kind].
-func Recognizes(e engine.Editor) bool {
-	t, err := loadTotals(e)
-	return err == nil && e.Annex().Len() == 1 && t.entries == e.Len() && t.entries > 0
+// Recognizes is as in [engine.Kind]. Only a cache has entries that expire, or an
+// annex with nothing but two numbers.
+func Recognizes(sp *engine.Space) (bool, error) {
+	for e, err := range sp.All() {
+		if err != nil || e.Expires != 0 {
+			return err == nil, err
+		}
+	}
+	return engine.Read(sp.Direct(), func(e engine.Editor) (bool, error) {
+		var entries, bytes, third int64
+		found, err := e.Annex().GetInts(totalsName, &entries, &bytes, &third)
+		return found && third == 0 && e.Annex().Len() == 1, err
+	})
 }

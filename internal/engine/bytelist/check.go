@@ -66,15 +66,29 @@ func Mend(ctx context.Context, sp *engine.Space) error {
 		}
 		var s state
 		key := keys[0].key
-		old, err := s.find(e, key)
-		if keys = keys[1:]; err == nil {
-			err = s.set(key, entry{}, old.value, false)
+		keys = keys[1:]
+		value, _, err := e.Get(key)
+		if err := cmp.Or(err, s.load(e)); err != nil {
+			return true, err
 		}
-		return len(keys) == 0, err
+		if old, err := parseEntry(value); err == nil {
+			value = old.value
+		}
+		return len(keys) == 0, s.set(key, entry{}, value, false)
 	})
 }
 
-// Recognizes is as in [engine.Kind]. Its annex has a slot for each key.
-func Recognizes(e engine.Editor) bool {
-	return e.Annex().Len() > 1 && !e.Has(engine.Name{Tag: stateTag})
+// Recognizes is as in [engine.Kind]. Its annex has a slot for each key, and a
+// state that names the front.
+func Recognizes(sp *engine.Space) (bool, error) {
+	for e, err := range sp.Records(true) {
+		if name, _ := engine.ParseName(e.Key); err != nil || name.Tag == slotTag {
+			return err == nil, err
+		}
+	}
+	return engine.Read(sp.Direct(), func(e engine.Editor) (bool, error) {
+		var s state
+		err := s.load(e)
+		return s.order.Front != 0, err
+	})
 }

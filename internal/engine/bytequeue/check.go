@@ -104,12 +104,16 @@ func (c *checker) checkItem(s *state, id, at int64) error {
 	if it.stored {
 		c.records++
 	}
-	// A dead letter has no payload if it died of damage.
-	hasPayload := s.Has(payloadOf(id))
-	if hasPayload {
+	var key engine.KeyRoom
+	payload, err := s.Stat(payloadOf(id).Key(&key))
+	if err != nil {
+		return err
+	}
+	if payload.Present {
 		c.records++
 	}
-	if it.place != c.place || it.at != at || id > s.last || c.place == ready && max(at, -at) > s.last || !hasPayload && !s.isDead {
+	// A dead letter has no payload if it died of damage.
+	if it.place != c.place || it.at != at || id > s.last || c.place == ready && max(at, -at) > s.last || !payload.Present && !s.isDead {
 		return engine.Name{Tag: itemTag, Number: id}.Broken()
 	}
 	return nil
@@ -122,6 +126,9 @@ func Mend(ctx context.Context, sp *engine.Space) error {
 	for _, isDead := range []bool{true, false} {
 		m := mender{items: map[int64]item{}, last: last}
 		if err := m.survey(sp, isDead, seen); err != nil {
+			return err
+		}
+		if err := m.removeLitter(ctx, sp, isDead); err != nil {
 			return err
 		}
 		if err := inSteps(ctx, sp, isDead, m.step); err != nil {
@@ -139,7 +146,7 @@ const idMargin = 1 << 20
 type mender struct {
 	items   map[int64]item
 	order   []item
-	litter  []engine.Name
+	litter  [][]byte // the keys of all but the payloads
 	last    int64
 	started bool
 }
@@ -151,8 +158,8 @@ func (m *mender) survey(sp *engine.Space, isDead bool, seen map[int64]bool) erro
 		if err != nil {
 			return err
 		}
-		name, _ := engine.ParseName(e.Key)
-		switch {
+		switch name, ok := engine.ParseName(e.Key); {
+		case !ok:
 		case name.Tag == payloadTag && !seen[name.Number]:
 			m.items[name.Number], seen[name.Number] = item{id: name.Number, at: name.Number}, true
 			m.last = max(m.last, name.Number)
@@ -166,7 +173,7 @@ func (m *mender) survey(sp *engine.Space, isDead bool, seen map[int64]bool) erro
 			engine.ParseInts(e.Value, &last)
 			m.last = max(m.last, last)
 		}
-		m.litter = append(m.litter, name)
+		m.litter = append(m.litter, slices.Clone(e.Key))
 	}
 	for id := range m.items {
 		if it, ok := records[id]; ok {
@@ -181,11 +188,20 @@ func (m *mender) survey(sp *engine.Space, isDead bool, seen map[int64]bool) erro
 	return nil
 }
 
+// removeLitter does not load the state, which may be beyond reading.
+func (m *mender) removeLitter(ctx context.Context, sp *engine.Space, isDead bool) error {
+	q := Queue{isDead: isDead}
+	return sp.InSteps(ctx, func(e engine.Editor) (bool, error) {
+		if len(m.litter) > 0 {
+			q.editor(e).Delete(m.litter[0])
+			m.litter = m.litter[1:]
+		}
+		return len(m.litter) == 0, nil
+	})
+}
+
 func (m *mender) step(s *state) (done bool, err error) {
 	switch {
-	case len(m.litter) > 0:
-		s.Remove(m.litter[0])
-		m.litter = m.litter[1:]
 	case !m.started:
 		m.started, s.last, s.changed = true, m.last, true
 	case len(m.order) == 0:
@@ -203,5 +219,19 @@ func (m *mender) step(s *state) (done bool, err error) {
 	return false, nil
 }
 
-// Recognizes is as in [engine.Kind]. Only a queue has its state in the first namespace.
-func Recognizes(e engine.Editor) bool { return e.Has(engine.Name{Tag: stateTag}) }
+// Recognizes is as in [engine.Kind]. A queue has no keys but its own names, and
+// among them a payload, or a state in its first namespace. Mend removes what it
+// cannot place, so one key of another form rules a queue out.
+func Recognizes(sp *engine.Space) (recognized bool, err error) {
+	tags := []byte{stateTag, payloadTag, itemTag, slotTag, delayedTag, leasedTag, chain.Tag}
+	for _, isDead := range []bool{false, true} {
+		for e, err := range sp.Records(isDead) {
+			name, ok := engine.ParseName(e.Key)
+			if err != nil || !ok || !slices.Contains(tags, name.Tag) || name.Tag == payloadTag && name.Number <= 0 {
+				return false, err
+			}
+			recognized = recognized || name.Tag == payloadTag || !isDead && name == engine.Name{Tag: stateTag}
+		}
+	}
+	return recognized, nil
+}

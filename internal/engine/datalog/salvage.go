@@ -90,12 +90,10 @@ func (s *scanner) loadRest() error {
 // place, nothing else is likely to pass for one.
 func (s *scanner) skipDamage() *Damage {
 	b := s.unread
-	length := parseFrame(b).end
-	guess := guessRecord(b[:min(length, len(b))], s.file.seed(s.offset))
+	length := min(parseFrame(b).end, len(b))
+	guess := guessRecord(b[:length], s.file.seed(s.offset))
 	if guess == nil {
-		for length = 1; length < len(b) && !startsRecord(b[length:], s.file.seed(s.offset+length)); {
-			length++
-		}
+		length = s.nextRecord()
 		guess = guessRecord(b[:length], s.file.seed(s.offset))
 	}
 	if guess != nil {
@@ -106,21 +104,38 @@ func (s *scanner) skipDamage() *Damage {
 	return damage
 }
 
-func startsRecord(b []byte, seed uint32) bool {
-	plausible := func(b []byte) (frame, bool) {
-		f := parseFrame(b)
-		return f, f.end != 0 && f.end <= len(b) && Kind(b[checksumSize]&kindMask) <= lastKind
-	}
-	f, ok := plausible(b)
-	// Random bytes often claim to be a long record, and to checksum each claim
-	// would take for ever. A real one is followed by others.
-	for rest, n := b[min(f.end, len(b)):], 0; ok && f.end > 64<<10 && n < 2 && len(rest) > 0; n++ {
-		var next frame
-		if next, ok = plausible(rest); ok {
-			rest = rest[next.end:]
+// searchBytes bounds the checksums of one search through damage. Random bytes
+// often claim to be a long record, and to test each claim would take for ever.
+const searchBytes = 64 << 20
+
+// nextRecord returns how far it is to the next intact record, or to the end.
+func (s *scanner) nextRecord() int {
+	b, budget := s.unread, searchBytes
+	for at := 1; at < len(b); at++ {
+		size := plausibleSize(b[at:])
+		if size == 0 || size > 64<<10 && budget < 0 && !plausiblyFollowed(b[at+size:]) {
+			continue
+		}
+		if budget -= size; parseFrame(b[at:]).intact(b[at:], s.file.seed(s.offset+at)) {
+			return at
 		}
 	}
-	return ok && f.intact(b, seed)
+	return len(b)
+}
+
+// plausibleSize returns the size of the record that b seems to start with, or zero.
+func plausibleSize(b []byte) int {
+	if size := parseFrame(b).end; size != 0 && size <= len(b) && Kind(b[checksumSize]&kindMask) <= lastKind {
+		return size
+	}
+	return 0
+}
+
+// plausiblyFollowed reports whether rest seems to start with two records, or to
+// end with fewer.
+func plausiblyFollowed(rest []byte) bool {
+	after := rest[plausibleSize(rest):]
+	return len(after) == 0 || len(after) < len(rest) && plausibleSize(after) != 0
 }
 
 // maxGuess is the longest record in which a checksum points at one wrong byte
@@ -162,17 +177,36 @@ func unshift(register uint32) uint32 {
 	return register
 }
 
-// seedOf returns the seed under which b starts with an intact record.
-func seedOf(b []byte) (seed uint32, ok bool) {
-	f := parseFrame(b)
-	if f.end == 0 || f.end > len(b) {
-		return 0, false
-	}
+// seedOf returns the seed under which all of b is an intact record.
+func seedOf(b []byte) uint32 {
 	register := ^binary.LittleEndian.Uint32(b)
-	for _, c := range slices.Backward(b[checksumSize:f.end]) {
+	for _, c := range slices.Backward(b[checksumSize:]) {
 		register = unshift(register) ^ uint32(c)
 	}
-	return ^register, true
+	return ^register
+}
+
+// saltIn finds the salt of a file from its content, whatever is left of its
+// header. Any record implies a salt, and two in a row that agree are real.
+func saltIn(b []byte) uint32 {
+	stated := binary.LittleEndian.Uint32(b[markOffset-4:])
+	if stated == simd.Checksum(0, b[:markOffset-4]) {
+		return stated
+	}
+	saltAt := func(at, size int) uint32 { return seedOf(b[at:at+size]) ^ uint32(at) }
+	for at, budget := headerSize, searchBytes; at < len(b) && budget > 0; at++ {
+		size := plausibleSize(b[at:])
+		if size == 0 {
+			continue
+		}
+		if next := plausibleSize(b[at+size:]); next != 0 {
+			budget -= size + next
+			if salt := saltAt(at, size); salt == saltAt(at+size, next) {
+				return salt
+			}
+		}
+	}
+	return stated
 }
 
 // LostRecord returns the record that stands in for a live one that is damaged, so

@@ -1,13 +1,14 @@
 package datalog
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
-	"io"
+	"fmt"
 	"io/fs"
 	"iter"
 	"slices"
+	"syscall"
 
 	"github.com/candystore/candystore/internal/engine/errs"
 	"github.com/candystore/candystore/internal/engine/simd"
@@ -39,11 +40,10 @@ func OpenWreck(config Config) (*Wreck, error) {
 	return w, nil
 }
 
-// wreckedFile is a file and the bytes at its start.
+// wreckedFile is a file whose header may be of no use.
 type wreckedFile struct {
 	foundFile
-	start []byte
-	bad   error // what is wrong with its header
+	bad bool
 }
 
 func (w *Wreck) open(ordinals []uint32) error {
@@ -52,16 +52,23 @@ func (w *Wreck) open(ordinals []uint32) error {
 	for _, ordinal := range ordinals {
 		f, err := w.inspect(ordinal)
 		if err != nil {
-			return err
+			return fmt.Errorf("%s: %w", fileName(ordinal), err)
 		}
-		if found = append(found, f); f.bad == nil && f.size > 0 {
+		if found = append(found, f); !f.bad && f.size > 0 {
 			if votes[f.identity]++; votes[f.identity] >= votes[l.identity] {
 				l.identity = f.identity
 			}
 		}
 	}
-	if n := len(found); n > 1 && found[n-1].bad == nil && found[n-1].unused && found[n-2].bad == nil && !found[n-2].mark.sealed {
-		found = found[:n-1]
+	found = slices.DeleteFunc(found, func(f wreckedFile) bool {
+		foreign := !f.bad && f.size > 0 && f.identity != l.identity
+		if foreign {
+			w.report(f.ordinal, 0, f.size, "the file belongs to another store")
+		}
+		return foreign
+	})
+	if n := len(found); n > 1 && found[n-1].unused && !found[n-2].bad && !found[n-2].mark.sealed {
+		found = found[:n-1] // A rotation stopped before the seal, so it never counted.
 	}
 	for i, f := range found {
 		if err := w.add(f, i == len(found)-1, len(votes) > 0); err != nil {
@@ -71,27 +78,33 @@ func (w *Wreck) open(ordinals []uint32) error {
 	return w.applyManifest()
 }
 
-func (w *Wreck) inspect(ordinal uint32) (f wreckedFile, err error) {
-	f.foundFile, f.bad = w.log.inspect(ordinal)
-	f.ordinal = ordinal
-	if f.bad == nil {
-		return f, nil
+// inspect fails for whatever is not damage. To take a passing failure for damage
+// would give up on records that are there.
+func (w *Wreck) inspect(ordinal uint32) (wreckedFile, error) {
+	found, err := w.log.inspect(ordinal)
+	switch {
+	case errors.Is(err, errs.ErrVersion):
+		if newer, readErr := w.isNewer(ordinal); newer || readErr != nil {
+			return wreckedFile{}, cmp.Or(readErr, err)
+		}
+	case errors.Is(err, errs.ErrCorrupt):
+	case errors.Is(err, syscall.EIO) && found.size > 0: // Only the read has failed.
+	default:
+		return wreckedFile{found, false}, err
 	}
+	return wreckedFile{foundFile{header: header{ordinal: ordinal}, size: found.size}, true}, nil
+}
+
+// isNewer reports whether the checksum vouches for a file's version. If not, that
+// is damage like any other.
+func (w *Wreck) isNewer(ordinal uint32) (bool, error) {
 	file, err := w.log.config.FS.Open(w.log.path(fileName(ordinal)), vfs.Read)
 	if err != nil {
-		return f, err
+		return false, err
 	}
-	f.start, _ = io.ReadAll(io.NewSectionReader(file, 0, 1<<20)) // Whatever comes before a bad sector.
-	if errors.Is(f.bad, errs.ErrVersion) {
-		// A version that the checksum does not vouch for is damage like any other.
-		asOurs := bytes.Clone(f.start)
-		binary.LittleEndian.PutUint32(asOurs[len(magic):], formatVersion)
-		_, asOursErr := parseHeader(asOurs)
-		if asOursErr != nil && simd.Checksum(0, f.start[:markOffset-4]) == binary.LittleEndian.Uint32(f.start[markOffset-4:]) {
-			err = f.bad
-		}
-	}
-	return f, errors.Join(err, file.Close())
+	var b [markOffset]byte
+	_, err = file.ReadAt(b[:], 0)
+	return simd.Checksum(0, b[:markOffset-4]) == binary.LittleEndian.Uint32(b[markOffset-4:]), errors.Join(err, file.Close())
 }
 
 func (w *Wreck) report(ordinal uint32, offset, length int64, reason string) {
@@ -101,44 +114,45 @@ func (w *Wreck) report(ordinal uint32, offset, length int64, reason string) {
 func (w *Wreck) add(found wreckedFile, isLast, identityKnown bool) error {
 	l, size := w.log, int(min(found.size, MaxFileSize))
 	f := l.newFile(found.ordinal, found.mark)
-	switch {
-	case found.bad != nil || size == 0:
+	l.byNumber[uint16(f.Ordinal)].Store(f)
+	l.files = append(l.files, f)
+
+	if found.bad || found.spoilt || size == 0 {
 		w.report(f.Ordinal, 0, headerSize, "bad file header")
-		f.size = max(size, headerSize)
-		if !identityKnown {
-			f.salt = saltFrom(found.start)
+	}
+	switch {
+	case found.bad || size == 0:
+		if f.size = max(size, headerSize); identityKnown {
+			return nil
 		}
-	case found.identity != l.identity:
-		w.report(f.Ordinal, 0, found.size, "the file belongs to another store")
-		return nil
+		return w.findSalt(f)
 	case size < f.size:
 		w.report(f.Ordinal, found.size, int64(f.size-size), "the file is cut short")
 		f.size = size
 	case !isLast && !found.mark.sealed:
 		w.report(f.Ordinal, found.size, 0, "the file is an older copy than those after it")
 	}
-	if isLast && found.mark.sealed {
-		w.report(f.Ordinal+1, 0, 0, "the file is missing")
-	}
-	l.byNumber[uint16(f.Ordinal)].Store(f)
-	l.files = append(l.files, f)
-	if found.bad != nil || found.mark.sealed {
+	if found.mark.sealed {
+		if isLast {
+			w.report(f.Ordinal+1, 0, 0, "the file is missing")
+		}
 		return nil
 	}
-	return l.findTail(f, found.size)
+	err := l.findTail(f, found.size)
+	if errors.Is(err, errUnreadable) {
+		f.size, err = size, nil // A bad sector hides where the log ends.
+	}
+	return err
 }
 
-// saltFrom finds the salt of a file whose header is damaged, when no other file
-// gives the identity. The header has it twice, and the first record implies it.
-func saltFrom(start []byte) uint32 {
-	if len(start) < headerSize {
-		return 0
+// findSalt is for a file whose header is damaged, when no other gives the identity.
+func (w *Wreck) findSalt(f *File) error {
+	s := scanner{log: w.log, file: f, end: f.size}
+	if err := s.loadRest(); err != nil {
+		return err
 	}
-	stated, computed := binary.LittleEndian.Uint32(start[markOffset-4:]), simd.Checksum(0, start[:markOffset-4])
-	if seed, ok := seedOf(start[headerSize:]); ok && stated != computed {
-		return seed ^ headerSize
-	}
-	return stated
+	f.salt = saltIn(s.unread)
+	return nil
 }
 
 // applyManifest holds the files to the newest manifest that can be read. One
@@ -149,11 +163,17 @@ func (w *Wreck) applyManifest() error {
 		var listed []uint32
 		known := false
 		for records, err := range l.Salvage(newest, newest.Start(), newest.End()) {
-			if _, isDamage := errors.AsType[*Damage](err); err != nil && !isDamage {
+			switch damage, isDamage := errors.AsType[*Damage](err); {
+			case isDamage && damage.Guess != nil:
+				records = []Record{*damage.Guess}
+			case !isDamage && err != nil:
 				return err
 			}
 			for _, r := range records {
-				if ordinals, ok := parseManifest(r.Value); r.Kind == Manifest && ok {
+				if r.Kind != Manifest {
+					continue
+				}
+				if ordinals, ok := parseManifest(r.Value); ok {
 					listed, known = ordinals, true
 				}
 			}
