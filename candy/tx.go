@@ -30,6 +30,7 @@ func (db *DB) wrapTx(tx *engine.Tx) *Tx { return &Tx{tx, db.store.Raw().In(tx)} 
 //
 // If fn fails or panics, or ctx ends, nothing is written. An error from fn is
 // returned as it is, unless what fn read has changed: then fn runs again.
+// (A queue's item that fn took and could not decode still moves to Dead.)
 func (db *DB) Update(ctx context.Context, fn func(*Tx) error) error {
 	return db.transact(ctx, db.store.Update, fn)
 }

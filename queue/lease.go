@@ -21,6 +21,7 @@ func (q *Queue[T]) Receive(ctx context.Context) (Message[T], error) {
 
 // Ack removes a received message for good. It works even after the lease has run
 // out, and gives [ErrLeaseLost] once the message was delivered again or is dead.
+// A message on its last attempt is dead from the moment its lease runs out.
 func (q *Queue[T]) Ack(ctx context.Context, m Message[T]) error {
 	return q.space.Do(ctx, func() error { return q.bytes.Ack(m.delivery()) })
 }

@@ -29,7 +29,7 @@ var (
 	// ErrFull means that a push has no room under MaxLen, and cannot wait for it.
 	ErrFull = bytequeue.ErrFull
 	// ErrLeaseLost means that a message was delivered again, was already answered,
-	// or has left the queue.
+	// is dead or has left the queue.
 	ErrLeaseLost = bytequeue.ErrLeaseLost
 )
 
@@ -66,7 +66,8 @@ type Stats struct{ Ready, Delayed, InFlight, Dead int }
 // closing. Every call is one atomic commit.
 //
 // When a call that takes an item finds that it does not decode, it gives
-// [codec.ErrDecode] and moves the item to Dead, bytes intact.
+// [codec.ErrDecode] and moves the item to Dead, bytes intact. In a transaction,
+// the item moves even if that is rolled back.
 type Queue[T any] struct {
 	space   *typed.Space[ID, T]
 	bytes   *bytequeue.Queue

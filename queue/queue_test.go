@@ -173,7 +173,7 @@ func TestMaxLenHoldsPushesBack(t *testing.T) {
 		defer cancel()
 		require.ErrorIs(t, q.PushAll(brief, numbers(0, 1)), context.DeadlineExceeded)
 
-		for _, batch := range [][]int{{8, 9}, {3}} {
+		for _, batch := range [][]int{numbers(8, 10), {3}} {
 			go func() { assert.NoError(t, q.PushAll(ctx, batch)) }()
 			synctest.Wait()
 		}

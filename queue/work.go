@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,17 +15,19 @@ import (
 	"github.com/candystore/candystore/internal/engine/bytequeue"
 )
 
-// The wait before a retry doubles with each attempt, between these.
+// The wait before a retry doubles with each attempt, between these. With its
+// random share it stays under 10 minutes.
 const (
 	minBackoff = 100 * time.Millisecond
-	maxBackoff = 10 * time.Minute
+	maxBackoff = 8 * time.Minute
 )
 
 // Work receives messages on that many goroutines, and calls fn for each while
 // keeping its lease alive. If fn returns nil the message is acknowledged, unless
 // fn has done that itself in a transaction. If fn fails or panics, the message is
-// retried after a backoff that starts at 100 ms and doubles up to 10 minutes.
-// Failures, and messages that do not decode, go to the DB's Logger.
+// retried after a backoff that starts at 100 ms, doubles, and never exceeds 10
+// minutes. Failures, and messages that do not decode, go to the DB's Logger. On
+// Dead, a message that does not decode is retried like one that failed.
 //
 // When ctx ends, Work takes no more messages, waits for the running calls and
 // returns nil. Those calls see their context end. If one fails then, its message
@@ -40,13 +43,20 @@ func (q *Queue[T]) Work(ctx context.Context, workers int, fn func(context.Contex
 	case q.space.Scope.InTx():
 		return q.space.Invalid("Work cannot run within a transaction")
 	}
-	ctx, stop := context.WithCancel(ctx)
+	working, stop := context.WithCancel(ctx)
 	defer stop()
-	p := &pool[T]{queue: q, ctx: ctx, stop: stop, fn: fn, logger: q.space.Scope.Space().Store().Logger().With("queue", q.space.Scope.Space().Name())}
+	space := q.space.Scope.Space()
+	store := space.Store()
+	// If every worker is within fn, no Receive is there to notice that the store closes.
+	unwatch := context.AfterFunc(store.Context(), stop)
+	p := &pool[T]{queue: q, ctx: working, stop: stop, fn: fn, logger: store.Logger().With("queue", space.Name())}
 	for range workers {
 		p.group.Go(p.work)
 	}
 	p.group.Wait()
+	if closed := !unwatch(); closed && ctx.Err() == nil {
+		return cmp.Or(p.failure, space.Wrap(store.Err()))
+	}
 	return p.failure
 }
 
@@ -64,8 +74,10 @@ type pool[T any] struct {
 
 func (p *pool[T]) work() {
 	for p.ctx.Err() == nil {
-		m, err := p.queue.Receive(p.ctx)
+		m, unreadable, err := p.receive()
 		switch {
+		case err == nil && unreadable != nil:
+			p.fail(p.answer(m, unreadable))
 		case err == nil:
 			p.handle(m)
 		case errors.Is(err, codec.ErrDecode) || errors.Is(err, bytequeue.ErrDamagedItem):
@@ -74,6 +86,19 @@ func (p *pool[T]) work() {
 			p.fail(err)
 		}
 	}
+}
+
+// receive is Receive, but leaves a dead letter that cannot be read leased. Set
+// aside in its own queue, it would come back at once, for ever.
+func (p *pool[T]) receive() (m Message[T], unreadable, err error) {
+	q := p.queue
+	err = q.bytes.Receive(p.ctx, q.options.Lease, q.options.MaxAttempts, func(stored *bytequeue.Message) error {
+		if unreadable = q.accept(stored, &m); q.bytes.IsDead() {
+			return nil
+		}
+		return unreadable
+	})
+	return m, unreadable, err
 }
 
 func (p *pool[T]) fail(err error) {

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/codec"
 	"github.com/candystore/candystore/internal/engine/storetest"
 	"github.com/candystore/candystore/queue"
 )
@@ -84,5 +85,62 @@ func TestWorkEndsWithItsStore(t *testing.T) {
 		synctest.Wait()
 		require.NoError(t, s.Close())
 		assert.ErrorIs(t, <-result, candy.ErrClosed)
+	})
+}
+
+func TestClosingTheStoreEndsTheRunningCalls(t *testing.T) {
+	timed(t, func(t *testing.T, s *storetest.Store) {
+		q, result, start := open[int](t, s, nil), make(chan error), time.Now()
+		storetest.Must(q.Push(ctx, 1))(t)
+		go func() {
+			result <- workFor(time.Hour, q, 1, func(ctx context.Context, _ message) error {
+				<-ctx.Done()
+				return ctx.Err()
+			})
+		}()
+		synctest.Wait()
+		require.NoError(t, s.Close())
+		assert.ErrorIs(t, <-result, candy.ErrClosed)
+		assert.Zero(t, time.Since(start))
+	})
+}
+
+func TestBackoffNeverExceedsTenMinutes(t *testing.T) {
+	timed(t, func(t *testing.T, s *storetest.Store) {
+		q, last, longest := open[int](t, s, nil), time.Now(), time.Duration(0)
+		storetest.Must(q.Push(ctx, 1))(t)
+		require.NoError(t, workFor(3*time.Hour, q, 1, func(context.Context, message) error {
+			last, longest = time.Now(), max(longest, time.Since(last))
+			return errors.New("always")
+		}))
+		assert.InDelta(t, 9*time.Minute, longest, float64(time.Minute))
+	})
+}
+
+// refusing is a codec that decodes nothing, and tells of each try.
+type refusing struct {
+	codec.Codec[int]
+	tried func()
+}
+
+func (c refusing) Decode([]byte, *int) error {
+	c.tried()
+	return codec.ErrDecode
+}
+
+func TestWorkOnDeadLettersDoesNotSpinOnOneThatDoesNotDecode(t *testing.T) {
+	timed(t, func(t *testing.T, s *storetest.Store) {
+		limited, cancel := context.WithTimeout(ctx, time.Minute)
+		defer cancel()
+		tries := 0
+		dead := open(t, s, &queue.Options[int]{Codec: refusing{codec.Msgpack[int](), func() {
+			if tries++; tries == 100 {
+				cancel()
+			}
+		}}}).Dead()
+		storetest.Must(dead.Push(ctx, 1))(t)
+		require.NoError(t, dead.Work(limited, 1, func(context.Context, message) error { return nil }))
+		assert.Less(t, tries, 20)
+		assert.Equal(t, queue.Stats{Delayed: 1}, stats(t, dead))
 	})
 }

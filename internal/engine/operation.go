@@ -96,7 +96,7 @@ func (sc Scope) LoadEdited(dst, key []byte) ([]byte, int64, error) {
 	if err != nil {
 		return dst, 0, err
 	}
-	v.Bytes = append(dst, v.Bytes...) //nolint:gocritic // The transaction keeps its own bytes.
+	v.Bytes = append(dst, v.Bytes...) // The transaction keeps its own bytes.
 	return sc.space.unpack(dst, v, nil)
 }
 

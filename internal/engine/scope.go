@@ -38,13 +38,22 @@ func (sc Scope) Space() *Space { return sc.space }
 // InTx reports whether the scope is that of a transaction.
 func (sc Scope) InTx() bool { return sc.tx != nil }
 
+// UnlessCommitted has fn run, without any lock, if the scope's transaction ends
+// without its writes. An attempt that Update runs again does not count, since
+// the caller never learns what it found. Outside a transaction it does nothing.
+func (sc Scope) UnlessCommitted(fn func()) {
+	if sc.tx != nil {
+		sc.tx.fallbacks = append(sc.tx.fallbacks, fn)
+	}
+}
+
 // Load is as on [Space].
 func (sc Scope) Load(dst, key []byte) ([]byte, int64, error) {
 	if sc.tx == nil {
 		return sc.space.Load(dst, key)
 	}
 	v, err := sc.tx.get(sc.space, key)
-	v.Bytes = append(dst, v.Bytes...) //nolint:gocritic // The transaction keeps its own bytes.
+	v.Bytes = append(dst, v.Bytes...) // The transaction keeps its own bytes.
 	return sc.space.unpack(dst, v, err)
 }
 

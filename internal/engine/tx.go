@@ -30,6 +30,8 @@ type Tx struct {
 
 	operationBytes int // what its operations count toward the size limit
 	hasWrites      bool
+
+	fallbacks []func() // see Scope.UnlessCommitted
 }
 
 // part is a transaction's use of one structure.
@@ -89,7 +91,12 @@ func (s *Store) transact(ctx context.Context, readOnly bool, fn func(*Tx) error)
 }
 
 func (tx *Tx) run(fn func(*Tx) error) (conflict bool, err error) {
-	defer func() { tx.done = true }()
+	defer func() {
+		if tx.done = true; !conflict {
+			tx.contender.retire() // The fallbacks must not wait for its favour.
+			tx.fallBack()
+		}
+	}()
 	if err := tx.usable(); err != nil {
 		return false, tx.store.Wrap(err)
 	}
@@ -115,8 +122,15 @@ func (tx *Tx) end(finish func() error) error {
 		return tx.store.Wrap(fmt.Errorf("%w: a transaction of Update or View ends when its function returns", fs.ErrInvalid))
 	}
 	err := finish()
+	tx.fallBack()
 	*tx = Tx{store: tx.store, done: true}
 	return tx.store.Wrap(err)
+}
+
+func (tx *Tx) fallBack() {
+	for _, fallback := range tx.fallbacks {
+		fallback()
+	}
 }
 
 func (tx *Tx) usable() error {
@@ -148,7 +162,11 @@ func (tx *Tx) commit() error {
 		if err := tx.validate(e); err != nil {
 			return err
 		}
-		return e.commit()
+		err := e.commit()
+		if err == nil {
+			tx.fallbacks = nil
+		}
+		return err
 	})
 }
 

@@ -24,9 +24,17 @@ type waitList struct{ inTurn, together list.List }
 // Await returns a Waiter for the first change after this operation. The caller
 // must Wait on it if the operation succeeds. It is not for transactions.
 func (e Editor) Await(inTurn bool) *Waiter {
-	e.waiter = &Waiter{store: e.store, namespace: e.namespace, inTurn: inTurn, woken: make(chan struct{})}
+	namespace := e.namespace
+	if namespace&^1 == noNamespace {
+		namespace = noNamespace // Creating a structure wakes these, whichever half they wait on.
+	}
+	e.waiter = &Waiter{store: e.store, namespace: namespace, inTurn: inTurn, woken: make(chan struct{})}
 	return e.waiter
 }
+
+// Wake wakes the namespace's waiters as a commit to it would. They look again
+// only after this operation.
+func (e Editor) Wake() { e.store.wake(e.namespace, false) }
 
 func (w *Waiter) line() *list.List {
 	waiting := w.store.waiters[w.namespace]

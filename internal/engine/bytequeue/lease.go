@@ -25,7 +25,8 @@ func (q *Queue) Receive(ctx context.Context, lease time.Duration, maxAttempts in
 		refusal := accept(&seen.Message)
 		if refusal != nil {
 			// If this fails, the lease runs out and the item is refused again.
-			_ = q.withLease(seen.Message, func(s *state, it *item) error { return s.dispose(it, true, chain.Back) })
+			_ = q.withLease(seen.Message, untouched, func(s *state, it *item) error { return s.dispose(it, true, chain.Back) })
+			q.refuseForGood(seen.ID, seen.Attempt-1, chain.Back)
 		}
 		return refusal
 	})
@@ -50,17 +51,24 @@ func (s *state) lease(it *item, d time.Duration) error {
 	if err := s.detach(it); err != nil {
 		return err
 	}
+	if it.flags&lastTried != 0 {
+		s.Annex().Wake() // Whoever waits for a dead letter must wake when this lease ends.
+	}
 	return s.schedule(it, leased, After(int64(s.Uptime()), d))
 }
 
-// withLease runs fn on a message's item, unless that was delivered again or has gone.
-func (q *Queue) withLease(m Message, fn func(*state, *item) error) error {
+// withLease runs fn on a message's item, unless that was delivered again or has
+// gone. If fn schedules the item, it must settle: a transaction could otherwise
+// pile up more that is due than its next operation can bear.
+func (q *Queue) withLease(m Message, n need, fn func(*state, *item) error) error {
 	id, attempt := m.ID, m.Attempt
-	// It settles nothing first, so that a late answer to a last attempt still counts.
-	ok, err := write(q, untouched, func(s *state) (bool, error) {
+	ok, err := write(q, n, func(s *state) (bool, error) {
 		it, err := s.find(id)
 		if err != nil || it.flags&held == 0 || it.attempts != attempt {
 			return false, err
+		}
+		if it.flags&lastTried != 0 && it.at <= s.leaseClock() {
+			return false, nil // It is dead, whether or not that has been settled.
 		}
 		return true, fn(s, &it)
 	})
@@ -71,16 +79,17 @@ func (q *Queue) withLease(m Message, fn func(*state, *item) error) error {
 }
 
 // Ack removes a message's item.
-func (q *Queue) Ack(m Message) error { return q.withLease(m, (*state).discard) }
+func (q *Queue) Ack(m Message) error { return q.withLease(m, untouched, (*state).discard) }
 
 // Extend lets a message's lease end d from now.
 func (q *Queue) Extend(m Message, d time.Duration) error {
-	return q.withLease(m, func(s *state, it *item) error { return s.lease(it, d) })
+	// The schedule cannot hold a new lease beside those of an earlier Open.
+	return q.withLease(m, leases, func(s *state, it *item) error { return s.lease(it, d) })
 }
 
 // Nack gives a message's item back, to the back of the queue after a delay.
 func (q *Queue) Nack(m Message, delay time.Duration) error {
-	return q.withLease(m, func(s *state, it *item) error {
+	return q.withLease(m, nothing, func(s *state, it *item) error {
 		if it.flags&lastTried != 0 {
 			_, err := s.bury(it)
 			return err
@@ -97,7 +106,7 @@ func (q *Queue) Nack(m Message, delay time.Duration) error {
 
 // Release gives a message's item back to the front, even after its last attempt.
 func (q *Queue) Release(m Message) error {
-	return q.withLease(m, func(s *state, it *item) error {
+	return q.withLease(m, nothing, func(s *state, it *item) error {
 		it.flags = 0
 		return s.requeue(it, chain.Front)
 	})

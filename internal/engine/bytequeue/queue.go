@@ -27,17 +27,22 @@ var ErrDamagedItem = errors.New("cannot read item")
 type Queue struct {
 	scope  engine.Scope
 	isDead bool
-	memo   *memo
+	*shared
 }
 
 // New returns the queue of a scope.
-func New(scope engine.Scope) *Queue { return &Queue{scope, false, new(memo)} }
+func New(scope engine.Scope) *Queue {
+	return &Queue{scope, false, engine.Attachment[shared](scope.Space())}
+}
 
 // In returns the same queue in another scope.
-func (q *Queue) In(scope engine.Scope) *Queue { return &Queue{scope, q.isDead, q.memo} }
+func (q *Queue) In(scope engine.Scope) *Queue { return &Queue{scope, q.isDead, q.shared} }
 
 // Dead returns the queue of dead letters, which is its own.
-func (q *Queue) Dead() *Queue { return &Queue{q.scope, true, new(memo)} }
+func (q *Queue) Dead() *Queue { return &Queue{q.scope, true, q.shared} }
+
+// IsDead reports whether this is a queue of dead letters.
+func (q *Queue) IsDead() bool { return q.isDead }
 
 func (q *Queue) wrap(err error) error { return q.scope.Space().Wrap(err) }
 
@@ -89,7 +94,7 @@ func (q *Queue) Push(ctx context.Context, p *Push) (id int64, err error) {
 		err := q.once(true, nothing, func(s *state) (err error) {
 			if !s.hasRoom(p) {
 				waiter = s.Await(false)
-			} else if id, err = s.nextID(); err == nil {
+			} else if id, err = s.nextID(q.highest); err == nil {
 				err = s.push(id, p)
 			}
 			return err
@@ -115,7 +120,7 @@ func (q *Queue) pushInTx(p Push) (int64, error) {
 	}
 	var id int64
 	err := q.once(false, untouched, func(s *state) (err error) {
-		if id, err = s.nextID(); err == nil {
+		if id, err = s.nextID(q.highest); err == nil {
 			s.Reserve(id + int64(len(p.Payloads)) - 1)
 		}
 		return err
@@ -135,7 +140,11 @@ func (q *Queue) pushInTx(p Push) (int64, error) {
 			return err
 		})
 	}
-	fits, err := engine.Write(q.scope, size, op)
+	fits := false
+	err = q.settling(func() (err error) { // The preview may repeat operations that need it.
+		fits, err = engine.Write(q.scope, size, op)
+		return err
+	})
 	if err == nil && !fits {
 		return 0, q.wrap(ErrFull)
 	}
@@ -147,11 +156,11 @@ func (s *state) hasRoom(p *Push) bool {
 }
 
 // nextID returns the first ID that no item has had or was promised. The main
-// queue keeps count for both.
-func (s *state) nextID() (id int64, err error) {
+// queue keeps count for both. Highest is as in [shared].
+func (s *state) nextID(highest int64) (id int64, err error) {
 	if s.isDead {
 		err = s.withOther(func(main *state) (err error) {
-			id, err = main.nextID()
+			id, err = main.nextID(highest)
 			return err
 		})
 		return id, err
@@ -159,6 +168,9 @@ func (s *state) nextID() (id int64, err error) {
 	reserved := s.Reserved()
 	if reserved != 0 && reserved <= s.last && !s.changed {
 		s.Reserve(0)
+	}
+	if s.last == 0 {
+		return max(highest, reserved) + 1, nil
 	}
 	return max(s.last, reserved) + 1, nil
 }

@@ -6,8 +6,17 @@ import (
 	"github.com/candystore/candystore/internal/engine"
 )
 
-// memo is a queue's state as its handle last left it, which spares the next
-// call from reading it. It is under the writer's lock.
+// shared is what all handles on one queue have in common. It is under the
+// writer's lock.
+type shared struct {
+	main, dead memo
+	// highest is the highest number that a handle has seen in use. If the queue is
+	// dropped, its IDs go on from there: a caller may still hold an old one.
+	highest int64
+}
+
+// memo is a queue's state as the last call left it, which spares the next from
+// reading it.
 type memo struct {
 	state
 	valid   bool
@@ -22,18 +31,22 @@ func (q *Queue) editor(e engine.Editor) engine.Editor {
 }
 
 // run settles, calls fn and saves.
-func (s *state) run(n need, fn func(*state) error) error {
+func (q *Queue) run(s *state, n need, fn func(*state) error) error {
 	err := s.settle(n)
 	if err == nil {
 		err = fn(s)
 		s.save()
+		q.highest = max(q.highest, s.last)
 	}
 	return err
 }
 
 // once runs fn as a commit of its own, even if the handle is in a transaction.
 func (q *Queue) once(writes bool, n need, fn func(*state) error) error {
-	m := q.memo
+	m := &q.main
+	if q.isDead {
+		m = &q.dead
+	}
 	return q.scope.Edit(writes, func(e engine.Editor) error {
 		e = q.editor(e)
 		valid := m.valid && m.version == e.Version()
@@ -42,7 +55,7 @@ func (q *Queue) once(writes bool, n need, fn func(*state) error) error {
 				return err
 			}
 		}
-		return m.run(n, fn)
+		return q.run(&m.state, n, fn)
 	}, func(engine.Editor) { m.valid, m.version = true, m.Version() })
 }
 
@@ -55,7 +68,7 @@ func (q *Queue) settling(try func() error) error {
 		}
 		for moved := true; moved; {
 			err := q.once(false, nothing, func(s *state) error {
-				moved = s.changed
+				moved = s.changed || s.mainChanged
 				return nil
 			})
 			if err != nil {
@@ -75,7 +88,7 @@ func operation[T any](q *Queue, n need, fn func(*state) (T, error)) engine.Opera
 	return func(e engine.Editor) (result T, err error) {
 		var s state
 		if err = s.load(q.editor(e), q.isDead); err == nil {
-			err = s.run(n, func(s *state) (err error) {
+			err = q.run(&s, n, func(s *state) (err error) {
 				result, err = fn(s)
 				return err
 			})

@@ -1,11 +1,12 @@
 package bytequeue
 
 import (
-	"errors"
+	"fmt"
 	"math"
 	"time"
 
 	"github.com/candystore/candystore/internal/engine/chain"
+	"github.com/candystore/candystore/internal/engine/errs"
 	"github.com/candystore/candystore/internal/engine/schedule"
 )
 
@@ -25,12 +26,22 @@ const (
 	everything // counts and the back need the delayed items too
 )
 
-var errUnsettled = errors.New("the queue has more to settle")
+// errUnsettled reaches a caller only from the commit of a transaction, which
+// cannot stop to settle. So much has moved by then that it counts as a conflict.
+var errUnsettled = fmt.Errorf("%w: many items of a queue have come due", errs.ErrConflict)
 
 // settle makes ready some of what has come due. If that leaves more than the
 // operation can bear, it gives errUnsettled.
 func (s *state) settle(n need) error {
-	if n == untouched || s.leased.Len+s.delayed.Len == 0 {
+	if n == untouched {
+		return nil
+	}
+	if s.isDead {
+		if err := s.settleMain(n); err != nil {
+			return err
+		}
+	}
+	if s.leased.Len+s.delayed.Len == 0 {
 		return nil
 	}
 	settled, err := s.settleLeases()
@@ -44,6 +55,22 @@ func (s *state) settle(n need) error {
 		return errUnsettled
 	}
 	return err
+}
+
+// settleMain brings the dead queue the last attempts whose leases have run out.
+func (s *state) settleMain(n need) error {
+	err := s.withOther(func(main *state) error {
+		settled, err := main.settleLeases()
+		if err == nil && !settled && n >= leases {
+			return errUnsettled
+		}
+		s.mainChanged, s.untilMainDue = main.changed, main.untilLeaseEnds()
+		return err
+	})
+	if err != nil || !s.mainChanged {
+		return err
+	}
+	return s.load(s.Editor, true)
 }
 
 // leaseClock returns the time up to which leases have run out. Those of an
@@ -123,11 +150,19 @@ func (s *state) requeue(it *item, end chain.End) error {
 	return s.enqueue(it, end)
 }
 
+// untilLeaseEnds returns how long it is until a lease runs out, or math.MaxInt64 for never.
+func (s *state) untilLeaseEnds() int64 {
+	if s.leased.Len == 0 {
+		return math.MaxInt64
+	}
+	return s.leased.Earliest - min(s.leased.Earliest, s.leaseClock())
+}
+
 // untilDue returns how long it is until something comes due, or zero for never.
 func (s *state) untilDue() time.Duration {
-	wait := int64(math.MaxInt64)
-	if s.leased.Len > 0 {
-		wait = s.leased.Earliest - min(s.leased.Earliest, s.leaseClock())
+	wait := s.untilLeaseEnds()
+	if s.isDead {
+		wait = min(wait, s.untilMainDue)
 	}
 	if s.delayed.Len > 0 {
 		wait = min(wait, s.delayed.Earliest-time.Now().UnixNano())

@@ -12,7 +12,8 @@
 // where the item is. An item that was pushed to the back and has not moved needs
 // none: its position in the chain is its ID.
 //
-// Time moves nothing by itself. Each operation first settles what has come due.
+// Time moves nothing by itself. Each operation first settles what has come due,
+// as far as its result depends on that.
 //
 // The dead letters are a second queue of the same form, in the annex.
 package bytequeue
@@ -44,6 +45,10 @@ type state struct {
 	engine.Editor
 	isDead  bool
 	changed bool
+
+	// What settling the dead queue found in the main one.
+	mainChanged  bool
+	untilMainDue int64
 
 	last    int64 // the highest number used so far, as an ID or a position
 	ready   chain.Chain

@@ -67,9 +67,8 @@ func (q *Queue) look(end chain.End, wait bool, found *sighting) error {
 
 // adopt copies the result of an operation, which a transaction holds on to.
 func (found *sighting) adopt(seen *sighting) {
-	payload := append(found.Payload[:0], seen.Payload...)
-	*found = *seen
-	found.Payload = payload
+	found.Payload = append(found.Payload[:0], seen.Payload...)
+	found.ID, found.Attempt, found.Damage, found.waiter = seen.ID, seen.Attempt, seen.Damage, nil
 }
 
 func (q *Queue) takeIfStill(end chain.End, id int64, refused bool) (taken bool, err error) {
@@ -138,8 +137,11 @@ func (q *Queue) Pop(ctx context.Context, end chain.End, wait bool, accept Accept
 			switch taken, err := q.takeIfStill(end, found.ID, refusal != nil); {
 			case err != nil:
 				return err
-			case taken:
+			case taken && refusal != nil:
+				q.refuseForGood(found.ID, found.Attempt, end.Opposite())
 				return refusal
+			case taken:
+				return nil
 			case ctx.Err() != nil:
 				return q.wrap(ctx.Err())
 			}
@@ -159,6 +161,22 @@ func (s *state) dispose(it *item, refused bool, aside chain.End) (err error) {
 	}
 	_, err = s.bury(it)
 	return err
+}
+
+// refuseForGood keeps a refused item out of the way even if its transaction rolls
+// back, as that will when its function returns the refusal. Attempts is the item's
+// count before the refusal: if somebody has received it since, it is theirs.
+func (q *Queue) refuseForGood(id, attempts int64, aside chain.End) {
+	q.scope.UnlessCommitted(func() {
+		// If this fails, the item is refused again.
+		_ = q.In(q.scope.Space().Direct()).direct(true, nothing, func(s *state) error {
+			it, err := s.find(id)
+			if err != nil || it.id == 0 || it.attempts > attempts {
+				return err
+			}
+			return s.dispose(&it, true, aside)
+		})
+	})
 }
 
 // Remove removes an item from wherever it is, once accept has passed it.
@@ -189,6 +207,8 @@ func (q *Queue) Remove(id int64, accept Accept) error {
 		return err
 	case !taken:
 		return q.wrap(fmt.Errorf("item %d %w", id, errs.ErrNotFound))
+	case refusal != nil:
+		q.refuseForGood(id, m.Attempt, chain.Back)
 	}
 	return refusal
 }
