@@ -28,8 +28,8 @@ type Options[K comparable, V any] struct {
 	TTL time.Duration
 	// MaxEntries bounds the number of entries. By default there is no bound.
 	MaxEntries int
-	// MaxBytes bounds the encoded keys and values. One entry above it gives
-	// [candy.ErrTooLarge] and evicts nothing. By default there is no bound.
+	// MaxBytes bounds the encoded keys and values. Setting one entry above it
+	// gives [candy.ErrTooLarge] and evicts nothing. By default there is no bound.
 	MaxBytes int64
 }
 
@@ -152,7 +152,8 @@ func (c *Cache[K, V]) Touch(ctx context.Context, key K, ttl time.Duration) error
 // An error from load is returned as it is and not cached, and a panic becomes an
 // error. The load's context has the first caller's values, and ends only when
 // every caller has given up. A Set, Delete or Clear during the load wins: the
-// loaded value is then not stored.
+// loaded value is then not stored. Nor is one above MaxBytes, which is returned
+// all the same.
 func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, load func(context.Context, K) (V, error)) (value V, err error) {
 	if load == nil {
 		return value, c.space.Invalid("the loader is nil")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"runtime"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -130,4 +131,37 @@ func TestCloseEndsALoad(t *testing.T) {
 		require.NoError(t, s.Close())
 		assert.ErrorIs(t, (<-loading).err, candy.ErrClosed)
 	})
+}
+
+func TestALoadedValueThatIsTooLargeToKeepIsStillReturned(t *testing.T) {
+	timed(t, func(t *testing.T, s *storetest.Store) {
+		c, load := open(t, s, options{MaxBytes: 4}), slowly("too large", nil)
+		require.NoError(t, c.Set(ctx, 2, "v"))
+		first, second := start(ctx, c, load), start(ctx, c, load)
+		assert.Equal(t, []result{{value: "too large"}, {value: "too large"}}, []result{<-first, <-second})
+		assert.NoError(t, s.Update(ctx, func(tx *candy.Tx) error {
+			assert.Equal(t, result{value: "too large"}, <-start(ctx, c.WithTx(tx), load))
+			return nil
+		}))
+		assert.Equal(t, []entry{{Key: 2, Value: "v"}}, storetest.Collect(t, c.All(ctx)))
+	})
+}
+
+func TestALoadersPanicIsAnErrorInATransactionToo(t *testing.T) {
+	s := storetest.New(t)
+	c := open(t, s, options{})
+	assert.NotPanics(t, func() {
+		assert.ErrorContains(t, s.Update(ctx, func(tx *candy.Tx) error {
+			_, err := c.WithTx(tx).GetOrLoad(ctx, 1, func(context.Context, int) (string, error) { panic("oops") })
+			return err
+		}), "oops")
+	})
+}
+
+func TestALoaderThatEndsItsGoroutineFailsItsCallers(t *testing.T) {
+	_, err := open(t, storetest.New(t), options{}).GetOrLoad(ctx, 1, func(context.Context, int) (string, error) {
+		runtime.Goexit()
+		return "", nil
+	})
+	assert.ErrorContains(t, err, "ended its goroutine")
 }

@@ -153,7 +153,7 @@ func (c Cache) set(key, value []byte, expires int64, load *flight) error {
 	if err := engine.CheckSizes(key, value); err != nil {
 		return c.wrap(err)
 	}
-	if c.bounds.Bytes > 0 && int64(size) > c.bounds.Bytes {
+	if !c.bounds.admit(key, value) {
 		return c.wrap(fmt.Errorf("entry %w: %d bytes, and MaxBytes is %d", errs.ErrTooLarge, size, c.bounds.Bytes))
 	}
 	key, value = c.scope.Keep(key), c.scope.Keep(value)

@@ -27,6 +27,11 @@ func (b Bounds) exceededBy(t totals) bool {
 	return b.Entries > 0 && t.entries > b.Entries || b.Bytes > 0 && t.bytes > b.Bytes
 }
 
+// admit reports whether an entry would fit if it were the only one.
+func (b Bounds) admit(key, value []byte) bool {
+	return !b.exceededBy(totals{1, int64(len(key) + len(value))})
+}
+
 // Trim brings a cache within bounds that are lower than those it was filled under.
 func (c Cache) Trim() error {
 	for c.bounds != (Bounds{}) {

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/engine/errs"
 )
 
@@ -83,7 +84,8 @@ func (fs *flights) land(key string, f *flight) {
 }
 
 // GetOrLoad appends a key's value to dst, after loading and storing it if need
-// be. An error from load is returned as it is.
+// be. An error from load is returned as it is. A value that the bounds cannot
+// hold is returned without being stored.
 func (c Cache) GetOrLoad(ctx context.Context, dst, key []byte, ttl time.Duration, load Loader) ([]byte, error) {
 	value, _, err := c.Get(dst, key)
 	if err == nil || !errors.Is(err, errs.ErrNotFound) {
@@ -130,26 +132,39 @@ func (c Cache) await(ctx context.Context, key string, ttl time.Duration, load Lo
 	}
 }
 
-// fly runs a load on a goroutine of its own, where a panic would end the program.
+// fly runs a load on a goroutine of its own.
 func (c Cache) fly(ctx context.Context, f *flight, key string, ttl time.Duration, load Loader) {
 	returned := false
 	defer func() {
-		if cause := recover(); !returned {
-			f.err = c.wrap(fmt.Errorf("the loader panicked: %v", cause))
+		if !returned {
+			f.err = c.wrap(errors.New("the loader ended its goroutine"))
 		}
 		c.flights.land(key, f)
 	}()
-	// The key may have been set between the miss and the start of the flight.
-	if f.value, _, f.err = c.peek(nil, []byte(key)); errors.Is(f.err, errs.ErrNotFound) {
+	// The key may have been set between the miss and the start of the flight. Only
+	// the writer's lock shows a Set that has looked for flights but is not yet visible.
+	v, err := engine.Read(c.scope, func(e engine.Editor) (engine.Value, error) { return e.Load([]byte(key)) })
+	if f.value, f.err = v.Bytes, err; err == nil && (!v.Present || expired(v.Expires)) {
 		f.value, f.err = c.loadAndSet(ctx, []byte(key), ttl, load, f)
 	}
 	returned = true
 }
 
+// call turns a loader's panic into an error. On the goroutine of a flight it
+// would end the program.
+func (c Cache) call(ctx context.Context, load Loader) (value []byte, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = c.wrap(fmt.Errorf("the loader panicked: %v", cause))
+		}
+	}()
+	return load(ctx)
+}
+
 func (c Cache) loadAndSet(ctx context.Context, key []byte, ttl time.Duration, load Loader, f *flight) ([]byte, error) {
 	c.loads.Add(1)
-	value, err := load(ctx)
-	if err == nil {
+	value, err := c.call(ctx, load)
+	if err == nil && c.bounds.admit(key, value) {
 		err = c.set(key, value, ExpiryAfter(ttl), f)
 	}
 	if err != nil {
