@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/internal/engine/storetest"
 )
 
 // childEnv holds a data source name, and makes the test binary a writer.
@@ -86,9 +87,7 @@ type child struct {
 
 func startWriter(t *testing.T, dsn string) *child {
 	t.Helper()
-	program, err := os.Executable()
-	require.NoError(t, err)
-	c := &child{Cmd: exec.CommandContext(t.Context(), program)}
+	c := &child{Cmd: storetest.Self(t)}
 	c.Env, c.Stderr = append(os.Environ(), childEnv+"="+dsn), t.Output()
 	output, err := c.StdoutPipe()
 	require.NoError(t, err)

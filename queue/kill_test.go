@@ -7,7 +7,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -77,7 +76,7 @@ func TestEveryJobTakesEffectOnceWhateverIsKilled(t *testing.T) {
 
 	reported := 0
 	for round := range 20 {
-		child := exec.CommandContext(t.Context(), storetest.Must(os.Executable())(t))
+		child := storetest.Self(t)
 		child.Env, child.Stderr = append(os.Environ(), childEnv+"="+dir), t.Output()
 		output := storetest.Must(child.StdoutPipe())(t)
 		require.NoError(t, child.Start())

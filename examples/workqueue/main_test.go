@@ -9,7 +9,6 @@ import (
 	"log"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -19,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/internal/engine/storetest"
 )
 
 // childEnv makes the test binary act as the program, so that there is a process to kill.
@@ -75,9 +75,7 @@ func countDirectly(t *testing.T, folder string) map[string]Total {
 // many lines. It returns what the program printed, and whether it ended first.
 func runAndKill(t *testing.T, cfg config, lines int, pause time.Duration) (printed string, finished bool) {
 	t.Helper()
-	self, err := os.Executable()
-	require.NoError(t, err)
-	child := exec.CommandContext(t.Context(), self, "-v", "-store", cfg.store, cfg.folder)
+	child := storetest.Self(t, "-v", "-store", cfg.store, cfg.folder)
 	child.Env = append(os.Environ(), childEnv+"=1")
 	var out, logged strings.Builder
 	child.Stdout = &out
