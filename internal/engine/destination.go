@@ -47,7 +47,7 @@ func fillFolder(fsys vfs.FS, name string, fill func(dir string) error) error {
 		err = errors.Join(err, lock.Close())
 	}
 	if err != nil {
-		return fmt.Errorf("writing to %s: %w", name, err)
+		return fmt.Errorf("copying to %s: %w", name, err)
 	}
 	return nil
 }

@@ -113,7 +113,8 @@ func (v *verifier) checkStructures(ctx context.Context) error {
 			err = kind.Check(ctx, sp)
 		}
 		if errors.Is(err, errs.ErrCorrupt) {
-			v.report.Damage = append(v.report.Damage, &datalog.Damage{Reason: err.Error()})
+			// The outermost layer names the store, which Verify's own error does.
+			v.report.Damage = append(v.report.Damage, &datalog.Damage{Reason: cmp.Or(errors.Unwrap(err), err).Error()})
 		} else if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}

@@ -53,7 +53,7 @@ func TestVerifyCatchesAnyRecordThatIsMissingOrOneTooMany(t *testing.T) {
 				report, err := f.Verify(t.Context())
 				require.ErrorIs(t, err, errs.ErrCorrupt, "%q set to %q (annex: %v)", key, value, annex)
 				require.Len(t, report.Damage, 1)
-				require.Contains(t, report.Damage[0].Reason, "the "+kind)
+				require.Regexp(t, "^"+kind+` "the `+kind, report.Damage[0].Reason)
 				edit(t, sp, annex, key, restored)
 			}
 			for _, annex := range []bool{false, true} {
