@@ -6,9 +6,11 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"syscall"
 	"testing"
+	"unsafe"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -69,7 +71,28 @@ func TestOnlyTheNewestDataIsMapped(t *testing.T) {
 	assert.Contains(t, []int{4, 5}, len(mapped), "three files fit, and each end of the window may lie in another")
 }
 
+// needFaultAddresses skips a test where SIGBUS comes without its address, as under
+// qemu-user. Go then takes it for a nil dereference, which nothing may swallow.
+func needFaultAddresses(t *testing.T) {
+	t.Helper()
+	file, err := vfs.OS{}.Open(filepath.Join(t.TempDir(), "empty"), vfs.Create)
+	require.NoError(t, err)
+	mapping, err := file.Map(1, true)
+	require.NoError(t, err)
+	require.NoError(t, file.Close())
+	defer mapping.Revoke()
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	beyond := mapping.Bytes()
+	defer func() {
+		if fault, ok := recover().(interface{ Addr() uintptr }); !ok || fault.Addr() != uintptr(unsafe.Pointer(unsafe.SliceData(beyond))) {
+			t.Skip("this system does not say where a mapping faulted")
+		}
+	}()
+	beyond[0] = 1
+}
+
 func TestATruncatedMappedFileIsAnErrorAndNoCrash(t *testing.T) {
+	needFaultAddresses(t)
 	dir := t.TempDir()
 	s := open(t, dir, manual(), Environment{})
 	fill(t, s.Raw(), 0, 300, 150)
@@ -92,6 +115,7 @@ func TestATruncatedMappedFileIsAnErrorAndNoCrash(t *testing.T) {
 }
 
 func TestKeysOfATruncatedSealedFileCanBeReplaced(t *testing.T) {
+	needFaultAddresses(t)
 	dir := t.TempDir()
 	s := open(t, dir, manual(), Environment{})
 	fill(t, s.Raw(), 0, 1000, 150)
