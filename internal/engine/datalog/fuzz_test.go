@@ -20,9 +20,13 @@ import (
 
 func seedRecords() [][]byte {
 	seeds := [][]byte{
-		{0, 0, 0, 0, byte(Put), 0, 0, 0x80, 0x80, 0x80, 0x40},         // claims the longest value
-		{0, 0, 0, 0, byte(Put), 0x80, 0x80, 0x80, 0x80, 0x10, 0, 0},   // a namespace out of range
-		{0, 0, 0, 0, byte(Manifest), 0, 0, 5, 1, 0xff, 0xff, 0xff, 1}, // lists too many files
+		{0, 0, 0, 0, byte(Manifest), 0, 0, 2, 1, 1},                            // lists its own file
+		{0, 0, 0, 0, byte(Put), 0x80, 0, 0x81, 0, 0, 'k'},                      // padded numbers
+		{0, 0, 0, 0, byte(Put) | flagExpires, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}, // an expiry of zero
+		{0, 0, 0, 0, byte(Manifest), 0, 0, 4, 2, 0xff, 0xff, 3},                // lists all the files it may
+		{0, 0, 0, 0, byte(Put), 0, 0, 0x80, 0x80, 0x80, 0x40},                  // claims the longest value
+		{0, 0, 0, 0, byte(Put), 0x80, 0x80, 0x80, 0x80, 0x10, 0, 0},            // a namespace out of range
+		{0, 0, 0, 0, byte(Manifest), 0, 0, 5, 1, 0xff, 0xff, 0xff, 1},          // lists too many files
 	}
 	for _, r := range []Record{
 		{Kind: Put, Key: []byte("key"), Value: []byte("value")},

@@ -114,12 +114,13 @@ func parseFrame(b []byte) frame {
 	return frame{uint32(byte(word >> 8)), minFrameSize, value, value + int(word>>24)}
 }
 
+// parseLongFrame takes only the form that encode writes, since Size tells where a record ends.
 func parseLongFrame(b []byte) frame {
 	var fields [3]uint64
 	n := checksumSize + 1
 	for i := range fields {
 		field, width := binary.Uvarint(b[n:])
-		if width <= 0 || width > binary.MaxVarintLen32 {
+		if width <= 0 || width > binary.MaxVarintLen32 || width > 1 && b[n+width-1] == 0 {
 			return frame{}
 		}
 		fields[i], n = field, n+width
@@ -129,6 +130,9 @@ func parseLongFrame(b []byte) frame {
 		return frame{}
 	}
 	if b[checksumSize]&flagExpires != 0 {
+		if len(b) >= n+expiresSize && binary.LittleEndian.Uint64(b[n:]) == 0 {
+			return frame{}
+		}
 		n += expiresSize
 	}
 	return frame{uint32(namespace), n, n + int(keySize), n + int(keySize+valueSize)}

@@ -173,7 +173,7 @@ func (w *Wreck) applyManifest() error {
 				if r.Kind != Manifest {
 					continue
 				}
-				if ordinals, ok := parseManifest(r.Value); ok {
+				if ordinals, ok := parseManifest(r.Value); ok && (len(ordinals) == 0 || ordinals[len(ordinals)-1] < newest.Ordinal) {
 					listed, known = ordinals, true
 				}
 			}
@@ -182,10 +182,11 @@ func (w *Wreck) applyManifest() error {
 			continue
 		}
 		var kept []*File
+		reported := w.Damage
 		for _, ordinal := range listed {
 			if f := l.fileAt(positionAt(ordinal, 0)); f != nil {
 				kept = append(kept, f)
-			} else if !slices.ContainsFunc(w.Damage, func(d *Damage) bool { return d.File == fileName(ordinal) }) {
+			} else if name := fileName(ordinal); !slices.ContainsFunc(reported, func(d *Damage) bool { return d.File == name }) {
 				w.report(ordinal, 0, 0, "the file is missing")
 			}
 		}

@@ -90,6 +90,13 @@ func FuzzIndexFile(f *testing.F) {
 	f.Add(patch(2, 100, 1, 0xff), false, uint16(0))
 	f.Add(patch(2, rowHeaderSize, 64, 0), true, uint16(0))
 	f.Add(slices.Concat(patch(0, 8, 1, 2), patch(0, headerSlotSize+8, 1, 2)), true, uint16(0)) // the version
+	for row := range byte(len(good) / RowSize) {
+		var full []byte // No slot is empty, so a probe has nowhere to stop.
+		for offset := uint16(rowHeaderSize); offset < RowSize; offset += groupSize {
+			full = append(full, patch(row, offset, 64, 0xf0)...)
+		}
+		f.Add(full, true, uint16(0))
+	}
 	for offset := uint16(0); offset < 60; offset += 4 {
 		f.Add(patch(0, offset, 4, 0xff), true, uint16(0))
 		f.Add(patch(byte(1+offset/4%3), offset, 1, 32), true, uint16(0))

@@ -56,6 +56,10 @@ func (x *Index) load(log Log) (err error) {
 		} else if !state.free {
 			x.adoptRow(x.tableOf(state.namespace), id, log)
 		}
+		// Probes rely on meeting an empty slot.
+		if state := x.state(id); int(state.occupied) > state.capacity() {
+			return invalid("row %d is overfull", id)
+		}
 	}
 	if x.config.ReadOnly {
 		return nil
