@@ -27,6 +27,8 @@ const (
 // compactor decides which files to compact, and how fast.
 type compactor struct {
 	waiting atomic.Int32 // in takeTurnSoon
+	// gate is set while compaction has fallen behind. Writers wait until it is closed.
+	gate atomic.Pointer[chan struct{}]
 
 	turn     chan struct{}
 	limiter  *rate.Limiter
@@ -102,6 +104,19 @@ func (c *compactor) paced(ctx context.Context, bytes int) error {
 	return ctx.Err()
 }
 
+// urgent lets each writer through once for each batch. As one among many at the
+// writer's lock, the compactor would otherwise fall behind for good.
+func (c *compactor) urgent(ctx context.Context, _ int) error {
+	c.replaceGate(new(make(chan struct{})))
+	return ctx.Err()
+}
+
+func (c *compactor) replaceGate(next *chan struct{}) {
+	if old := c.gate.Swap(next); old != nil {
+		close(*old)
+	}
+}
+
 func unpaced(ctx context.Context, _ int) error { return ctx.Err() }
 
 // runCompactions is the background worker.
@@ -120,6 +135,7 @@ func (s *Store) runCompactions() {
 		for more := true; more && s.compactor.takeTurn(ctx) == nil; {
 			var err error
 			more, err = s.compactNext(ctx, quiet)
+			s.compactor.replaceGate(nil)
 			s.endCompaction()
 			s.noteFailure("compaction", err)
 		}
@@ -191,6 +207,9 @@ func (s *Store) pick() compaction {
 	}
 	if s.options.CompactionRate == 0 && s.wasteful(total, 0) {
 		next.pace = unpaced
+		if next.file != nil && s.wasteful(total, int64(s.log.FileLimit())/2) {
+			next.pace = s.compactor.urgent
+		}
 	}
 	return next
 }

@@ -71,6 +71,9 @@ func (sp *Space) change(key []byte, expected *Value, next Value, as *Contender) 
 // write runs fn as the only writer, and with SyncWrites waits for the disk. It
 // waits even if fn wrote nothing, since fn may have relied on an earlier write.
 func (s *Store) write(fn func() error) error {
+	if gate := s.compactor.gate.Load(); gate != nil {
+		<-*gate
+	}
 	var tail datalog.Position
 	err := s.locked(func() error {
 		if s.options.ReadOnly {
