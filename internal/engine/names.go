@@ -62,13 +62,6 @@ func ParseInts(b []byte, fields ...*int64) bool {
 	return true
 }
 
-// Has reports whether a record is there, as far as the store can tell.
-func (e Editor) Has(name Name) bool {
-	var room KeyRoom
-	info, _ := e.Stat(name.Key(&room))
-	return info.Present
-}
-
 // PutInts writes a record of signed varints, without the zeros at its end.
 func (e Editor) PutInts(name Name, fields ...*int64) {
 	for len(fields) > 0 && *fields[len(fields)-1] == 0 {

@@ -162,11 +162,8 @@ func (tx *Tx) commit() error {
 		if err := tx.validate(e); err != nil {
 			return err
 		}
-		err := e.commit()
-		if err == nil {
-			tx.fallbacks = nil
-		}
-		return err
+		tx.fallbacks = nil // A commit that the disk refuses must leave no trace either.
+		return e.commit()
 	})
 }
 
