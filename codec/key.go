@@ -3,6 +3,8 @@ package codec
 import (
 	"reflect"
 	"sync"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 // Key returns the default codec for keys. It gives equal keys equal bytes and
@@ -77,7 +79,7 @@ func (c *keyCodec[K]) Decode(data []byte, key *K) error {
 	return decodeInto(key, func() error {
 		rest, err := c.shape.decode(data, reflect.ValueOf(key).Elem())
 		if err == nil && len(rest) > 0 {
-			return errTrailing
+			return wire.ErrTrailing
 		}
 		return err
 	})
@@ -92,13 +94,13 @@ type (
 )
 
 func (stringKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
-	return appendString(dst, reflect.ValueOf(key).String()), nil
+	return wire.AppendString(dst, reflect.ValueOf(key).String()), nil
 }
 
 func (intKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
-	return appendInt(dst, reflect.ValueOf(key).Int()), nil
+	return wire.AppendInt(dst, reflect.ValueOf(key).Int()), nil
 }
 
 func (uintKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
-	return appendUint(dst, reflect.ValueOf(key).Uint()), nil
+	return wire.AppendUint(dst, reflect.ValueOf(key).Uint()), nil
 }

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 // A shape is the encoding of a key type, or of a part of one. Names and bytes
@@ -18,22 +20,22 @@ import (
 type shape struct {
 	name     string
 	append   func(dst []byte, v reflect.Value) ([]byte, error) // v is addressable
-	families []family                                          // that its first token may have
+	families []wire.Family                                     // that its first token may have
 
 	// set fills v from its first token t, which r has just read. The reader
 	// is passed by value to keep it off the heap; rest is what follows v.
-	set func(r reader, t token, v reflect.Value) (rest []byte, err error)
+	set func(r wire.Reader, t wire.Token, v reflect.Value) (rest []byte, err error)
 }
 
 var errNaN = errors.New("NaN equals no key, not even itself")
 
 func (s *shape) decode(data []byte, v reflect.Value) (rest []byte, err error) {
-	r := reader{data: data}
-	t, err := r.next()
+	r := wire.Reader{Data: data}
+	t, err := r.Next()
 	if err != nil {
 		return nil, err
 	}
-	if !slices.Contains(s.families, t.family) {
+	if !slices.Contains(s.families, t.Family) {
 		return nil, mismatch(t, v.Type())
 	}
 	return s.set(r, t, v)
@@ -45,19 +47,19 @@ func (s *shape) decode(data []byte, v reflect.Value) (rest []byte, err error) {
 func shapeOf(t reflect.Type) (shape, error) {
 	switch kind := t.Kind(); {
 	case t == timeType:
-		return leaf("time", appendTimeKey, setTimeKey, familyExt), nil
+		return leaf("time", appendTimeKey, setTimeKey, wire.Ext), nil
 	case kind == reflect.String:
-		return leaf("string", appendStringKey, setStringKey, familyString), nil
+		return leaf("string", appendStringKey, setStringKey, wire.String), nil
 	case kind == reflect.Bool:
-		return leaf("bool", appendBoolKey, fromToken(setBool), familyBool), nil
+		return leaf("bool", appendBoolKey, fromToken(setBool), wire.Bool), nil
 	case isSigned(kind):
-		return leaf("int", appendIntKey, fromToken(setInt), familyUint, familyNegative), nil
+		return leaf("int", appendIntKey, fromToken(setInt), wire.Uint, wire.Negative), nil
 	case isUnsigned(kind):
-		return leaf("int", appendUintKey, fromToken(setUint), familyUint), nil
+		return leaf("int", appendUintKey, fromToken(setUint), wire.Uint), nil
 	case isFloat(kind):
-		return leaf("float", appendFloatKey, setFloatKey, familyFloat), nil
+		return leaf("float", appendFloatKey, setFloatKey, wire.Float), nil
 	case kind == reflect.Array && t.Elem().Kind() == reflect.Uint8:
-		return leaf(fmt.Sprintf("bytes[%d]", t.Len()), appendBytesKey, setBytesKey, familyBinary), nil
+		return leaf(fmt.Sprintf("bytes[%d]", t.Len()), appendBytesKey, setBytesKey, wire.Binary), nil
 	case kind != reflect.Array && kind != reflect.Struct:
 		return shape{}, fmt.Errorf("a key cannot hold %s", t)
 	}
@@ -71,37 +73,37 @@ func shapeOf(t reflect.Type) (shape, error) {
 }
 
 // A leafSetter fills v from t, the token that r has just read.
-type leafSetter func(r reader, t token, v reflect.Value) error
+type leafSetter func(r wire.Reader, t wire.Token, v reflect.Value) error
 
 // leaf returns a shape that is one token.
-func leaf(name string, write func([]byte, reflect.Value) ([]byte, error), set leafSetter, families ...family) shape {
-	return shape{name, write, families, func(r reader, t token, v reflect.Value) ([]byte, error) {
-		return r.data[r.pos:], set(r, t, v)
+func leaf(name string, write func([]byte, reflect.Value) ([]byte, error), set leafSetter, families ...wire.Family) shape {
+	return shape{name, write, families, func(r wire.Reader, t wire.Token, v reflect.Value) ([]byte, error) {
+		return r.Data[r.Pos:], set(r, t, v)
 	}}
 }
 
-func fromToken(set func(reflect.Value, token) error) leafSetter {
-	return func(_ reader, t token, v reflect.Value) error { return set(v, t) }
+func fromToken(set func(reflect.Value, wire.Token) error) leafSetter {
+	return func(_ wire.Reader, t wire.Token, v reflect.Value) error { return set(v, t) }
 }
 
 func appendStringKey(dst []byte, v reflect.Value) ([]byte, error) {
-	return appendString(dst, v.String()), nil
+	return wire.AppendString(dst, v.String()), nil
 }
 
 func appendBoolKey(dst []byte, v reflect.Value) ([]byte, error) {
-	return appendBool(dst, v.Bool()), nil
+	return wire.AppendBool(dst, v.Bool()), nil
 }
 
 func appendIntKey(dst []byte, v reflect.Value) ([]byte, error) {
-	return appendInt(dst, v.Int()), nil
+	return wire.AppendInt(dst, v.Int()), nil
 }
 
 func appendUintKey(dst []byte, v reflect.Value) ([]byte, error) {
-	return appendUint(dst, v.Uint()), nil
+	return wire.AppendUint(dst, v.Uint()), nil
 }
 
 func appendBytesKey(dst []byte, v reflect.Value) ([]byte, error) {
-	return appendBinary(dst, v.Bytes()), nil
+	return wire.AppendBinary(dst, v.Bytes()), nil
 }
 
 func appendFloatKey(dst []byte, v reflect.Value) ([]byte, error) {
@@ -112,39 +114,39 @@ func appendFloatKey(dst []byte, v reflect.Value) ([]byte, error) {
 	if f == 0 {
 		f = 0 // drops the sign of -0
 	}
-	return appendFloat64(dst, f), nil
+	return wire.AppendFloat64(dst, f), nil
 }
 
 func appendTimeKey(dst []byte, v reflect.Value) ([]byte, error) {
 	t, _ := reflect.TypeAssert[time.Time](v)
-	return appendTime(dst, t), nil
+	return wire.AppendTime(dst, t), nil
 }
 
-func setStringKey(r reader, t token, v reflect.Value) error {
-	v.SetString(string(r.payload(t)))
+func setStringKey(r wire.Reader, t wire.Token, v reflect.Value) error {
+	v.SetString(string(r.Payload(t)))
 	return nil
 }
 
-func setBytesKey(r reader, t token, v reflect.Value) error {
-	if int(t.n) != v.Len() {
+func setBytesKey(r wire.Reader, t wire.Token, v reflect.Value) error {
+	if int(t.N) != v.Len() {
 		return mismatch(t, v.Type())
 	}
-	copy(v.Bytes(), r.payload(t))
+	copy(v.Bytes(), r.Payload(t))
 	return nil
 }
 
-func setFloatKey(_ reader, t token, v reflect.Value) error {
-	if math.IsNaN(t.float()) {
+func setFloatKey(_ wire.Reader, t wire.Token, v reflect.Value) error {
+	if math.IsNaN(t.Float()) {
 		return errNaN
 	}
 	return setFloat(v, t)
 }
 
-func setTimeKey(r reader, t token, v reflect.Value) error {
-	if t.ext != extTime {
+func setTimeKey(r wire.Reader, t wire.Token, v reflect.Value) error {
+	if t.Ext != wire.ExtTime {
 		return mismatch(t, v.Type())
 	}
-	at, err := r.timestamp(t)
+	at, err := r.Timestamp(t)
 	setTime(v, at)
 	return err
 }
@@ -166,7 +168,7 @@ func tupleOf(t reflect.Type) (shape, error) {
 	if err != nil {
 		return shape{}, err
 	}
-	return shape{parts.name(), parts.append, []family{familyArray}, parts.set}, nil
+	return shape{parts.name(), parts.append, []wire.Family{wire.Array}, parts.set}, nil
 }
 
 func arrayParts(t reflect.Type) (tuple, error) {
@@ -228,7 +230,7 @@ func (p part) in(v reflect.Value) reflect.Value {
 }
 
 func (parts tuple) append(dst []byte, v reflect.Value) (_ []byte, err error) {
-	dst = appendArrayLen(dst, len(parts))
+	dst = wire.AppendArrayLen(dst, len(parts))
 	for _, p := range parts {
 		if dst, err = p.append(dst, p.in(v)); err != nil {
 			return nil, err
@@ -237,11 +239,11 @@ func (parts tuple) append(dst []byte, v reflect.Value) (_ []byte, err error) {
 	return dst, nil
 }
 
-func (parts tuple) set(r reader, t token, v reflect.Value) (rest []byte, err error) {
-	if int(t.n) != len(parts) {
+func (parts tuple) set(r wire.Reader, t wire.Token, v reflect.Value) (rest []byte, err error) {
+	if int(t.N) != len(parts) {
 		return nil, mismatch(t, v.Type())
 	}
-	rest = r.data[r.pos:]
+	rest = r.Data[r.Pos:]
 	for _, p := range parts {
 		if rest, err = p.decode(rest, p.in(v)); err != nil {
 			return nil, err
@@ -259,16 +261,16 @@ func marshaledShape(t reflect.Type) (shape, bool) {
 	}
 	switch {
 	case has(binaryPair):
-		return marshaled(t, "binary", familyBinary,
+		return marshaled(t, "binary", wire.Binary,
 			encoding.BinaryMarshaler.MarshalBinary, encoding.BinaryUnmarshaler.UnmarshalBinary), true
 	case has(textPair):
-		return marshaled(t, "text", familyString,
+		return marshaled(t, "text", wire.String,
 			encoding.TextMarshaler.MarshalText, encoding.TextUnmarshaler.UnmarshalText), true
 	}
 	return shape{}, false
 }
 
-func marshaled[M, U any](t reflect.Type, name string, f family, marshal func(M) ([]byte, error), unmarshal func(U, []byte) error) shape {
+func marshaled[M, U any](t reflect.Type, name string, f wire.Family, marshal func(M) ([]byte, error), unmarshal func(U, []byte) error) shape {
 	// A key that comes back equal shares its bytes with no other. A type with
 	// pointers inside may mean the same without being ==, so it is trusted.
 	mustEqual := !holds(t, reflect.Pointer, reflect.UnsafePointer, reflect.Chan, reflect.Interface)
@@ -277,10 +279,10 @@ func marshaled[M, U any](t reflect.Type, name string, f family, marshal func(M) 
 		if err != nil {
 			return nil, err
 		}
-		if f == familyString {
-			dst = appendString(dst, string(data))
+		if f == wire.String {
+			dst = wire.AppendString(dst, string(data))
 		} else {
-			dst = appendBinary(dst, data)
+			dst = wire.AppendBinary(dst, data)
 		}
 		back := reflect.New(t)
 		if err := unmarshal(back.Interface().(U), data); err != nil {
@@ -291,8 +293,8 @@ func marshaled[M, U any](t reflect.Type, name string, f family, marshal func(M) 
 		}
 		return dst, nil
 	}
-	set := func(r reader, tok token, v reflect.Value) error {
-		return unmarshal(v.Addr().Interface().(U), clone(r.payload(tok)))
+	set := func(r wire.Reader, tok wire.Token, v reflect.Value) error {
+		return unmarshal(v.Addr().Interface().(U), clone(r.Payload(tok)))
 	}
 	return leaf(name, write, set, f)
 }

@@ -8,6 +8,8 @@ import (
 	"runtime"
 
 	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 // This file hands the library what only it can do: custom encoders, extensions
@@ -41,13 +43,13 @@ func delegate(p *plan, t reflect.Type) {
 	trusted := writes == reads && (writes == binaryPair || writes == textPair) && !t.Implements(reads.decoder)
 	encode := p.encode
 	p.encode = func(e *encoder, v reflect.Value) error {
-		r := reader{pos: len(e.buf)}
+		r := wire.Reader{Pos: len(e.buf)}
 		if err := encode(e, v); err != nil {
 			return err
 		}
-		r.data = e.buf
-		first, err := r.next()
-		e.doubt = e.doubt || !trusted || first.family != familyBinary
+		r.Data = e.buf
+		first, err := r.Next()
+		e.doubt = e.doubt || !trusted || first.Family != wire.Binary
 		return err
 	}
 }
@@ -62,7 +64,7 @@ func encodeByLibrary(e *encoder, v reflect.Value) error {
 }
 
 func decodeByLibrary(d *decoder, v reflect.Value) error {
-	return d.libraryAt(d.pos).DecodeValue(v)
+	return d.libraryAt(d.Pos).DecodeValue(v)
 }
 
 // encodeKeepingFields encodes a struct whose marshaler may be that of a field
@@ -107,8 +109,8 @@ func planInterned(t reflect.Type) *plan {
 			return p.encode(e, v)
 		},
 		decode: func(d *decoder, v reflect.Value) error {
-			ahead := d.reader
-			if first, err := ahead.next(); err == nil && first.family == familyString {
+			ahead := d.Reader
+			if first, err := ahead.Next(); err == nil && first.Family == wire.String {
 				if err := d.remember(); err != nil {
 					return err
 				}
@@ -122,24 +124,24 @@ func planInterned(t reflect.Type) *plan {
 // remember shows the next string to the library, which keeps the table that
 // references point into. It leaves the string unread.
 func (d *decoder) remember() error {
-	start := d.pos
+	start := d.Pos
 	lib := d.libraryAt(start)
 	lib.UseInternedStrings(true)
 	_, err := lib.DecodeString()
 	lib.UseInternedStrings(false)
-	d.pos = start
+	d.Pos = start
 	return err
 }
 
 // untypedExtension decodes the extension t, which begins at start and was just
 // read. One that nobody registered is kept as it is, so it can be stored again.
-func (d *decoder) untypedExtension(start int, t token) (any, error) {
-	end := d.pos
+func (d *decoder) untypedExtension(start int, t wire.Token) (any, error) {
+	end := d.Pos
 	x, err := d.libraryAt(start).DecodeInterface()
-	if err != nil && err.Error() == fmt.Sprintf("msgpack: unknown ext id=%d", int8(t.ext)) {
-		x, err = msgpack.RawMessage(clone(d.data[start:end])), nil
+	if err != nil && err.Error() == fmt.Sprintf("msgpack: unknown ext id=%d", int8(t.Ext)) {
+		x, err = msgpack.RawMessage(clone(d.Data[start:end])), nil
 	}
-	d.pos = end
+	d.Pos = end
 	return x, err
 }
 
@@ -147,35 +149,35 @@ func (d *decoder) untypedExtension(start int, t token) (any, error) {
 // from there.
 func (d *decoder) libraryAt(pos int) *msgpack.Decoder {
 	if d.lib == nil {
-		d.lib = msgpack.NewDecoder((*libraryReader)(&d.reader))
+		d.lib = msgpack.NewDecoder((*libraryReader)(&d.Reader))
 	}
-	d.pos = pos
+	d.Pos = pos
 	return d.lib
 }
 
 // A libraryReader is an io.ByteScanner, which keeps the library from reading
 // ahead of the value it decodes.
-type libraryReader reader
+type libraryReader wire.Reader
 
 func (r *libraryReader) Read(p []byte) (int, error) {
-	if r.pos == len(r.data) && len(p) > 0 {
+	if r.Pos == len(r.Data) && len(p) > 0 {
 		return 0, io.EOF
 	}
-	n := copy(p, r.data[r.pos:])
-	r.pos += n
+	n := copy(p, r.Data[r.Pos:])
+	r.Pos += n
 	return n, nil
 }
 
 func (r *libraryReader) ReadByte() (byte, error) {
-	if r.pos == len(r.data) {
+	if r.Pos == len(r.Data) {
 		return 0, io.EOF
 	}
-	r.pos++
-	return r.data[r.pos-1], nil
+	r.Pos++
+	return r.Data[r.Pos-1], nil
 }
 
 func (r *libraryReader) UnreadByte() error {
-	r.pos = max(r.pos-1, 0)
+	r.Pos = max(r.Pos-1, 0)
 	return nil
 }
 
@@ -200,7 +202,7 @@ func (w *libraryWriter) Write(p []byte) (int, error) {
 func (w *libraryWriter) WriteByte(code byte) error {
 	const every, maxFrames = 1 << 10, 1 << 15
 	if w.codes++; w.codes%every == 0 && runtime.Callers(maxFrames, make([]uintptr, 1)) > 0 {
-		return errTooDeep
+		return wire.ErrTooDeep
 	}
 	w.owner.buf = append(w.owner.buf, code)
 	return nil

@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 // Msgpack returns the default codec for values. It reads and writes the
@@ -119,8 +121,8 @@ func (e *encoder) run(p *plan, v reflect.Value) error {
 
 // enter opens an array or map. Every cycle through one ends here.
 func (e *encoder) enter() error {
-	if e.depth++; e.depth > maxDepth {
-		return errTooDeep
+	if e.depth++; e.depth > wire.MaxDepth {
+		return wire.ErrTooDeep
 	}
 	if len(e.buf)-e.start > maxEncoded {
 		return errTooLong
@@ -131,13 +133,13 @@ func (e *encoder) enter() error {
 func (e *encoder) leave() { e.depth-- }
 
 func (e *encoder) writeNil() error {
-	e.buf = append(e.buf, codeNil)
+	e.buf = append(e.buf, wire.CodeNil)
 	return nil
 }
 
 // A decoder is the state of one Decode.
 type decoder struct {
-	reader
+	wire.Reader
 	depth  int   // enclosing arrays and maps
 	memory int64 // what is left of the allowance
 
@@ -148,14 +150,14 @@ var decoders = sync.Pool{New: func() any { return new(decoder) }}
 
 // decodeValue fills v, which must be zero.
 func decodeValue(data []byte, p *plan, v reflect.Value) error {
-	if err := checkSyntax(data); err != nil {
+	if err := wire.CheckSyntax(data); err != nil {
 		return err
 	}
 	d := decoders.Get().(*decoder)
-	d.data, d.memory = data, allowance(len(data))
+	d.Data, d.memory = data, allowance(len(data))
 	err := p.decode(d, v)
-	if err == nil && d.pos < len(data) {
-		err = errTrailing
+	if err == nil && d.Pos < len(data) {
+		err = wire.ErrTrailing
 	}
 	*d = decoder{}
 	decoders.Put(d)
@@ -163,10 +165,10 @@ func decodeValue(data []byte, p *plan, v reflect.Value) error {
 }
 
 // enter opens an array or map. The surplus values of a custom encoder can hide
-// levels from checkSyntax, so they are counted again here.
+// levels from wire.CheckSyntax, so they are counted again here.
 func (d *decoder) enter() error {
-	if d.depth++; d.depth > maxDepth {
-		return errTooDeep
+	if d.depth++; d.depth > wire.MaxDepth {
+		return wire.ErrTooDeep
 	}
 	return nil
 }

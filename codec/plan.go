@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"reflect"
 	"sync"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 // A plan is how Msgpack handles one Go type, worked out once.
@@ -90,7 +92,7 @@ func refuse(err error) plan {
 
 func (pl planner) planPointer(t reflect.Type) plan {
 	for target, n := t, 0; target.Kind() == reflect.Pointer; target, n = target.Elem(), n+1 {
-		if n > maxDepth {
+		if n > wire.MaxDepth {
 			return refuse(errors.New(t.String() + " points only to pointers"))
 		}
 	}
@@ -104,7 +106,7 @@ func (pl planner) planPointer(t reflect.Type) plan {
 			return elem.encode(e, v.Elem())
 		},
 		decode: func(d *decoder, v reflect.Value) error {
-			if d.skipNil() {
+			if d.SkipNil() {
 				return nil
 			}
 			if err := d.charge(1, size); err != nil {

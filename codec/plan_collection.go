@@ -3,6 +3,8 @@ package codec
 import (
 	"errors"
 	"reflect"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 var errUnhashable = errors.New("a map key is an array or a map, which an interface cannot hash")
@@ -32,7 +34,7 @@ func (s *sequencePlan) encode(e *encoder, v reflect.Value) error {
 	defer e.leave()
 	n := v.Len()
 	e.memory += int64(n) * s.size
-	e.buf = appendArrayLen(e.buf, n)
+	e.buf = wire.AppendArrayLen(e.buf, n)
 	for i := range n {
 		if err := s.elem.encode(e, v.Index(i)); err != nil {
 			return err
@@ -42,12 +44,12 @@ func (s *sequencePlan) encode(e *encoder, v reflect.Value) error {
 }
 
 func (s *sequencePlan) decode(d *decoder, v reflect.Value) error {
-	t, err := d.next()
-	if err != nil || t.family == familyNil {
+	t, err := d.Next()
+	if err != nil || t.Family == wire.Nil {
 		return err
 	}
-	n := int(t.n)
-	if t.family != familyArray || v.Kind() == reflect.Array && n > v.Len() {
+	n := int(t.N)
+	if t.Family != wire.Array || v.Kind() == reflect.Array && n > v.Len() {
 		return mismatch(t, v.Type())
 	}
 	if err := errors.Join(d.enter(), d.charge(n, s.size)); err != nil {
@@ -100,7 +102,7 @@ func (m *mapPlan) encode(e *encoder, v reflect.Value) error {
 	}
 	defer e.leave()
 	e.memory += int64(v.Len()) * m.size
-	e.buf = appendMapLen(e.buf, v.Len())
+	e.buf = wire.AppendMapLen(e.buf, v.Len())
 	if v.Len() == 0 {
 		return nil
 	}
@@ -122,14 +124,14 @@ func (m *mapPlan) encode(e *encoder, v reflect.Value) error {
 }
 
 func (m *mapPlan) decode(d *decoder, v reflect.Value) error {
-	t, err := d.next()
-	if err != nil || t.family == familyNil {
+	t, err := d.Next()
+	if err != nil || t.Family == wire.Nil {
 		return err
 	}
-	if t.family != familyMap {
+	if t.Family != wire.Map {
 		return mismatch(t, m.typ)
 	}
-	n := int(t.n)
+	n := int(t.N)
 	if err := errors.Join(d.enter(), d.charge(n, m.size)); err != nil {
 		return err
 	}

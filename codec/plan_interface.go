@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 var errorType = reflect.TypeFor[error]()
@@ -26,8 +28,8 @@ func encodeInterface(e *encoder, v reflect.Value) error {
 	}
 	// An interface that points to itself opens no container, so depth alone
 	// would miss the cycle.
-	if e.interfaces++; e.interfaces > 4*maxDepth {
-		return errTooDeep
+	if e.interfaces++; e.interfaces > 4*wire.MaxDepth {
+		return wire.ErrTooDeep
 	}
 	if v.NumMethod() > 0 {
 		e.doubt = true // only a registered extension comes back with methods
@@ -53,12 +55,12 @@ func encodeErrorText(e *encoder, v reflect.Value) error {
 	if v.IsNil() {
 		return e.writeNil()
 	}
-	e.buf = appendString(e.buf, v.Interface().(error).Error())
+	e.buf = wire.AppendString(e.buf, v.Interface().(error).Error())
 	return nil
 }
 
 func decodeErrorText(d *decoder, v reflect.Value) error {
-	if d.skipNil() {
+	if d.SkipNil() {
 		return nil
 	}
 	var text string
@@ -69,34 +71,34 @@ func decodeErrorText(d *decoder, v reflect.Value) error {
 
 // untyped decodes the next value with no Go type to guide it.
 func (d *decoder) untyped() (any, error) {
-	start := d.pos
-	t, err := d.next()
+	start := d.Pos
+	t, err := d.Next()
 	if err != nil {
 		return nil, err
 	}
-	switch t.family {
-	case familyBool:
-		return t.n == 1, nil
-	case familyUint, familyNegative:
-		if t.family == familyUint && t.n > math.MaxInt64 {
-			return t.n, nil
+	switch t.Family {
+	case wire.Bool:
+		return t.N == 1, nil
+	case wire.Uint, wire.Negative:
+		if t.Family == wire.Uint && t.N > math.MaxInt64 {
+			return t.N, nil
 		}
-		return int64(t.n), nil
-	case familyFloat:
-		return t.float(), nil
-	case familyString:
-		return string(d.payload(t)), nil
-	case familyBinary:
-		return clone(d.payload(t)), nil
-	case familyExt:
-		if t.ext == extTime {
-			return d.timestamp(t)
+		return int64(t.N), nil
+	case wire.Float:
+		return t.Float(), nil
+	case wire.String:
+		return string(d.Payload(t)), nil
+	case wire.Binary:
+		return clone(d.Payload(t)), nil
+	case wire.Ext:
+		if t.Ext == wire.ExtTime {
+			return d.Timestamp(t)
 		}
 		return d.untypedExtension(start, t)
-	case familyArray:
-		return d.untypedArray(int(t.n))
-	case familyMap:
-		return d.untypedMap(int(t.n))
+	case wire.Array:
+		return d.untypedArray(int(t.N))
+	case wire.Map:
+		return d.untypedMap(int(t.N))
 	}
 	return nil, nil
 }

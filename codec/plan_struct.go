@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 var (
@@ -55,7 +57,7 @@ func (f *field) omitted(fv reflect.Value) bool {
 
 // blame names the field in an error that arose inside it.
 func (f *field) blame(err error) error {
-	if err == nil || errors.Is(err, errTooDeep) || errors.Is(err, errTooLong) {
+	if err == nil || errors.Is(err, wire.ErrTooDeep) || errors.Is(err, errTooLong) {
 		return err
 	}
 	return fmt.Errorf("field %s: %w", f.name, err)
@@ -79,10 +81,10 @@ func (s *structPlan) encode(e *encoder, v reflect.Value) error {
 }
 
 func (s *structPlan) encodeArray(e *encoder, v reflect.Value) error {
-	e.buf = appendArrayLen(e.buf, len(s.fields))
+	e.buf = wire.AppendArrayLen(e.buf, len(s.fields))
 	for _, f := range s.fields {
 		if fv := f.in(v); !fv.IsValid() {
-			e.buf = append(e.buf, codeNil)
+			e.buf = append(e.buf, wire.CodeNil)
 		} else if err := f.plan.encode(e, fv); err != nil {
 			return f.blame(err)
 		}
@@ -93,7 +95,7 @@ func (s *structPlan) encodeArray(e *encoder, v reflect.Value) error {
 func (s *structPlan) encodeMap(e *encoder, v reflect.Value) error {
 	// The header is written for all the fields, and mended if some are left out.
 	header := len(e.buf)
-	e.buf = appendMapLen(e.buf, len(s.fields))
+	e.buf = wire.AppendMapLen(e.buf, len(s.fields))
 	body, written := len(e.buf), 0
 	for _, f := range s.fields {
 		fv := f.in(v)
@@ -103,7 +105,7 @@ func (s *structPlan) encodeMap(e *encoder, v reflect.Value) error {
 		if f.shadowed {
 			return f.blame(errShadowed)
 		}
-		e.buf = appendString(e.buf, f.name)
+		e.buf = wire.AppendString(e.buf, f.name)
 		if err := f.plan.encode(e, fv); err != nil {
 			return f.blame(err)
 		}
@@ -111,7 +113,7 @@ func (s *structPlan) encodeMap(e *encoder, v reflect.Value) error {
 	}
 	if written < len(s.fields) {
 		// A smaller count never takes more bytes, so the body is still intact.
-		mended := appendMapLen(e.buf[:header], written)
+		mended := wire.AppendMapLen(e.buf[:header], written)
 		if len(mended) < body {
 			e.buf = append(mended, e.buf[body:]...)
 		}
@@ -120,21 +122,21 @@ func (s *structPlan) encodeMap(e *encoder, v reflect.Value) error {
 }
 
 func (s *structPlan) decode(d *decoder, v reflect.Value) error {
-	t, err := d.next()
-	if err != nil || t.family == familyNil {
+	t, err := d.Next()
+	if err != nil || t.Family == wire.Nil {
 		return err
 	}
 	if err := errors.Join(d.enter(), d.charge(1, s.memory)); err != nil {
 		return err
 	}
 	defer d.leave()
-	switch n := int(t.n); {
-	case t.family == familyMap:
+	switch n := int(t.N); {
+	case t.Family == wire.Map:
 		return s.decodeMap(d, v, n)
-	case t.family != familyArray || n != 0 && n != len(s.fields):
+	case t.Family != wire.Array || n != 0 && n != len(s.fields):
 		return mismatch(t, v.Type())
 	}
-	for _, f := range s.fields[:t.n] {
+	for _, f := range s.fields[:t.N] {
 		if err := f.decode(d, v); err != nil {
 			return f.blame(err)
 		}
@@ -157,7 +159,7 @@ func (s *structPlan) decodeMap(d *decoder, v reflect.Value, n int) error {
 		}
 		f, exact := s.find(name, expected)
 		if f == nil || !exact && f.slot >= 0 && matched[f.slot] {
-			if err := d.skip(1, d.depth); err != nil {
+			if err := d.Skip(1, d.depth); err != nil {
 				return err
 			}
 			continue
@@ -183,7 +185,7 @@ func (f *field) reset(v reflect.Value) {
 
 // decode fills the field within v, allocating embedded pointers on the way.
 func (f *field) decode(d *decoder, v reflect.Value) error {
-	if f.sealed && d.skipNil() {
+	if f.sealed && d.SkipNil() {
 		return nil
 	}
 	for _, i := range f.index {
@@ -202,16 +204,16 @@ func (f *field) decode(d *decoder, v reflect.Value) error {
 
 // fieldName reads the key of a struct's map. The bytes may belong to the input.
 func (d *decoder) fieldName() ([]byte, error) {
-	start := d.pos
-	t, err := d.next()
+	start := d.Pos
+	t, err := d.Next()
 	switch {
 	case err != nil:
 		return nil, err
-	case t.isBytes():
-		return d.payload(t), nil
-	case t.isExt(extInterned):
+	case t.IsBytes():
+		return d.Payload(t), nil
+	case t.IsExt(wire.ExtInterned):
 		name, err := d.libraryAt(start).DecodeString()
 		return []byte(name), errors.Join(err, d.charge(len(name), 1))
 	}
-	return nil, fmt.Errorf("%s is no field name", t.family)
+	return nil, fmt.Errorf("%s is no field name", t.Family)
 }

@@ -5,86 +5,9 @@ import (
 	"fmt"
 	"io/fs"
 	"iter"
-	"math"
-	"slices"
-	"strings"
 
 	"github.com/candystore/candystore/internal/engine/errs"
 )
-
-// A structure owns an even namespace and the one after it, its annex. The catalog
-// is stored like any other keys, so it shares their commits, compaction and
-// recovery.
-const (
-	rawNamespace     = 0
-	catalogNamespace = 2 // from a structure's name to its catalogEntry
-	counterNamespace = 3 // holds nextNamespaceKey
-	firstNamespace   = 8 // those between are reserved
-
-	// noNamespace has no keys. It stands for a structure that does not exist.
-	noNamespace = math.MaxUint32 - 1
-
-	nextNamespaceKey = "next namespace"
-)
-
-// Shape is what all who open a structure must agree on.
-type Shape struct {
-	Kind      string
-	KeyFormat string
-	// KeyFields names the fields of a struct key in their order, with spaces
-	// between. They may be renamed, but not moved.
-	KeyFields string
-}
-
-// movedField returns the name of a key field that two shapes have in different places.
-func (s Shape) movedField(other Shape) string {
-	theirs := strings.Fields(other.KeyFields)
-	for i, name := range strings.Fields(s.KeyFields) {
-		if j := slices.Index(theirs, name); j >= 0 && j != i {
-			return name
-		}
-	}
-	return ""
-}
-
-// catalogEntry is a uvarint, then strings that each start with their length as
-// a uvarint. Readers ignore whatever follows the strings they know.
-type catalogEntry struct {
-	namespace uint32
-	Shape
-}
-
-func (e catalogEntry) encode() []byte {
-	b := binary.AppendUvarint(nil, uint64(e.namespace))
-	for _, field := range []string{e.Kind, e.KeyFormat, e.KeyFields} {
-		b = append(binary.AppendUvarint(b, uint64(len(field))), field...)
-	}
-	return b
-}
-
-var errBadCatalog = fmt.Errorf("%w: bad catalog entry", errs.ErrCorrupt)
-
-func parseNamespace(b []byte) (namespace uint32, rest []byte, err error) {
-	n, width := binary.Uvarint(b)
-	if width <= 0 || n < firstNamespace || n > noNamespace || n%2 != 0 {
-		return 0, nil, errBadCatalog
-	}
-	return uint32(n), b[width:], nil
-}
-
-func parseCatalogEntry(b []byte) (e catalogEntry, err error) {
-	if e.namespace, b, err = parseNamespace(b); err != nil {
-		return e, err
-	}
-	for _, field := range []*string{&e.Kind, &e.KeyFormat, &e.KeyFields} {
-		size, width := binary.Uvarint(b)
-		if width <= 0 || size > uint64(len(b)-width) {
-			return e, errBadCatalog
-		}
-		*field, b = string(b[width:][:size]), b[width:][size:]
-	}
-	return e, nil
-}
 
 // OpenSpace returns a handle on a named structure, creating that if need be.
 func (s *Store) OpenSpace(name string, shape Shape) (*Space, error) {
@@ -158,7 +81,11 @@ func (sp *Space) lookUp(create bool) (uint32, error) {
 	s := sp.store
 	entry, err := s.catalogEntry(sp.name)
 	switch {
+	case sp.unlisted:
+		entry.namespace, err = sp.pin, nil
 	case err != nil:
+	case sp.pin != 0 && entry.namespace != sp.pin:
+		err = fmt.Errorf("%w: it has been dropped", errs.ErrConflict)
 	case entry.namespace == noNamespace && create:
 		entry.namespace, err = s.create(sp.name, sp.shape)
 	case entry.namespace == noNamespace:
@@ -184,9 +111,20 @@ func (s *Store) catalogEntry(name string) (catalogEntry, error) {
 	return parseCatalogEntry(v.Bytes)
 }
 
-// create adds a structure to the catalog. No namespace is ever used twice, so
-// records of a dropped structure can never show up in another.
+// create adds a structure to the catalog.
 func (s *Store) create(name string, shape Shape) (uint32, error) {
+	var b batch
+	namespace, err := s.takeNamespace(&b)
+	if err != nil {
+		return 0, err
+	}
+	s.wake(noNamespace, true)
+	return namespace, s.list(&b, name, catalogEntry{namespace, shape})
+}
+
+// takeNamespace returns a namespace that is used up once b is committed. None is
+// ever used twice, so records of a dropped structure can never show up in another.
+func (s *Store) takeNamespace(b *batch) (uint32, error) {
 	counter := s.target(counterNamespace, []byte(nextNamespaceKey))
 	namespace := uint32(firstNamespace)
 	v, err := s.get(nil, counter, wholeRecord)
@@ -199,11 +137,43 @@ func (s *Store) create(name string, shape Shape) (uint32, error) {
 	if namespace == noNamespace {
 		return 0, fmt.Errorf("%w: the store has used up its namespaces", errs.ErrTooLarge)
 	}
-	var b batch // These few bytes cannot exceed its limit.
-	_ = b.set(counter, Some(binary.AppendUvarint(nil, uint64(namespace)+2)))
-	_ = b.set(s.target(catalogNamespace, []byte(name)), Some(catalogEntry{namespace, shape}.encode()))
-	s.wake(noNamespace, true)
-	return namespace, s.commit(&b)
+	return namespace, b.set(counter, Some(binary.AppendUvarint(nil, uint64(namespace)+2)))
+}
+
+// list commits a batch along with a catalog entry.
+func (s *Store) list(b *batch, name string, entry catalogEntry) error {
+	if err := b.set(s.target(catalogNamespace, []byte(name)), Some(entry.encode())); err != nil {
+		return err
+	}
+	return s.commit(b)
+}
+
+// unlist adds the removal of a structure to a batch.
+func (s *Store) unlist(b *batch, name string, namespace uint32) {
+	b.clear(namespace)
+	b.clear(namespace + 1)
+	b.put(s.target(catalogNamespace, []byte(name)), nil, false, 0)
+}
+
+// ReviseSchema replaces the stored schema, if it differs from the handle's, with
+// what revise makes of it.
+func (sp *Space) ReviseSchema(revise func(stored string, isEmpty bool) string) error {
+	s := sp.store
+	if s.options.ReadOnly {
+		return nil
+	}
+	return sp.Wrap(s.write(func() error {
+		entry, err := s.catalogEntry(sp.name)
+		if err != nil || entry.Kind != sp.shape.Kind || entry.Schema == sp.shape.Schema {
+			return err
+		}
+		revised := revise(entry.Schema, s.index.Load().Len(entry.namespace) == 0)
+		if revised == entry.Schema {
+			return nil
+		}
+		entry.Schema = revised
+		return s.list(new(batch), sp.name, entry)
+	}))
 }
 
 // Drop removes a structure and its keys.
@@ -220,9 +190,7 @@ func (s *Store) Drop(name string) error {
 			return fmt.Errorf("structure %q: %w", name, errs.ErrNotFound)
 		}
 		var b batch
-		b.clear(entry.namespace)
-		b.clear(entry.namespace + 1)
-		_ = b.set(s.target(catalogNamespace, []byte(name)), Value{}) // A name cannot exceed the limit.
+		s.unlist(&b, name, entry.namespace)
 		s.drops.Add(1)
 		return s.commit(&b)
 	}))
@@ -233,6 +201,9 @@ func (s *Store) Structures() iter.Seq2[*Space, error] {
 	return func(yield func(*Space, error) bool) {
 		s.walk(catalogNamespace, 0, wholeRecord, func(item Entry, err error) bool {
 			var entry catalogEntry
+			if err == nil && string(item.Key) == draftName {
+				return true
+			}
 			if err == nil {
 				entry, err = parseCatalogEntry(item.Value)
 			}

@@ -42,10 +42,11 @@ func (f *favour) await(ctx context.Context) {
 
 // Contender is an optimistic operation over all its attempts.
 type Contender struct {
-	store  *Store
-	losses int
-	began  time.Time // the latest attempt, from the second on
-	favour *favour
+	store   *Store
+	losses  int
+	trusted bool      // it may be favoured for as long as it needs
+	began   time.Time // the latest attempt, from the second on
+	favour  *favour
 }
 
 // lose is called between two attempts, with the namespaces of the first.
@@ -53,6 +54,9 @@ func (c *Contender) lose(ctx context.Context, namespaces ...uint32) {
 	c.retire()
 	if c.losses++; c.losses >= lossesBeforeFavour {
 		span := min(2*time.Since(c.began)+time.Duration(c.losses)*time.Millisecond, maxFavour)
+		if c.trusted {
+			span = 24 * time.Hour
+		}
 		mine := &favour{namespaces: slices.Clone(namespaces), ended: make(chan struct{})}
 		for c.favour == nil && ctx.Err() == nil {
 			other := c.store.favoured.Load()

@@ -136,6 +136,28 @@ func (sc Scope) SetMany(fill Filler) error {
 	return sc.space.Wrap(sc.tx.setAll(sc.space, b))
 }
 
+// Change is a key and its next value.
+type Change struct {
+	Key []byte
+	Value
+}
+
+// ChangeAll makes all the changes or none, in a scope that is a transaction's. It
+// keeps their bytes.
+func (sc Scope) ChangeAll(changes []Change) error {
+	var b batch
+	for _, c := range changes {
+		if err := CheckSizes(c.Key, c.Bytes); err != nil {
+			return sc.space.Wrap(err)
+		}
+		b.put(sc.space.store.target(noNamespace, c.Key), c.Bytes, c.Present, 0)
+	}
+	if len(changes) == 0 {
+		return sc.Writable()
+	}
+	return sc.space.Wrap(sc.tx.setAll(sc.space, &b))
+}
+
 // Clear is as on [Space].
 func (sc Scope) Clear() error {
 	if sc.tx == nil {

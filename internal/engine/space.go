@@ -22,6 +22,11 @@ type Space struct {
 	name    string // empty for the raw key space
 	shape   Shape
 	binding atomic.Uint64 // the namespace, and Store.drops when that was looked up
+
+	// A handle from a Catalog is pinned to one namespace, and does not follow its name
+	// to another. An unlisted one does not even ask whether that still exists.
+	pin      uint32
+	unlisted bool
 }
 
 // Value is what a key holds, which may be nothing.
@@ -42,6 +47,9 @@ func (sp *Space) Name() string { return sp.name }
 
 // Kind returns the structure's kind.
 func (sp *Space) Kind() string { return sp.shape.Kind }
+
+// Shape returns the structure's shape, as it was given or found when the handle was made.
+func (sp *Space) Shape() Shape { return sp.shape }
 
 // Hash returns the number by which [Editor.Sample] knows a key.
 func (sp *Space) Hash(key []byte) uint64 {

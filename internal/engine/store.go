@@ -74,6 +74,9 @@ func Open(dir string, options Options, env Environment) (*Store, error) {
 		return nil, s.Wrap(errors.Join(err, lock.Close()))
 	}
 	s.startBackground()
+	if !options.ReadOnly {
+		s.noteFailure("removing a draft", s.write(s.discardDraft))
+	}
 	return s, nil
 }
 

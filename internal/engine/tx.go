@@ -24,14 +24,20 @@ type Tx struct {
 	done      bool
 	doomed    bool // a read is already known not to hold
 
-	parts  map[string]*part // by the structure's name
-	reads  batch            // the first value that was seen of each key
+	parts  map[partKey]*part
+	reads  batch // the first value that was seen of each key
 	writes batch
 
 	operationBytes int // what its operations count toward the size limit
 	hasWrites      bool
+	drops          bool // it removes a structure
 
 	fallbacks []func() // see Scope.UnlessCommitted
+}
+
+type partKey struct {
+	name string
+	pin  uint32
 }
 
 // part is a transaction's use of one structure.
@@ -59,7 +65,7 @@ func (s *Store) Begin(ctx context.Context) (*Tx, error) {
 }
 
 func (s *Store) newTx(ctx context.Context, readOnly bool, c *Contender) *Tx {
-	return &Tx{store: s, ctx: ctx, readOnly: readOnly, contender: c, parts: map[string]*part{}}
+	return &Tx{store: s, ctx: ctx, readOnly: readOnly, contender: c, parts: map[partKey]*part{}}
 }
 
 // Update runs fn in a transaction and commits it, again and again until there is
@@ -68,14 +74,21 @@ func (s *Store) Update(ctx context.Context, fn func(*Tx) error) error {
 	if err := s.writable(); err != nil {
 		return s.Wrap(err)
 	}
-	return s.transact(ctx, false, fn)
+	return s.transact(ctx, false, &Contender{store: s}, fn)
 }
 
 // View is Update for a function that only reads.
-func (s *Store) View(ctx context.Context, fn func(*Tx) error) error { return s.transact(ctx, true, fn) }
+func (s *Store) View(ctx context.Context, fn func(*Tx) error) error {
+	return s.transact(ctx, true, &Contender{store: s}, fn)
+}
 
-func (s *Store) transact(ctx context.Context, readOnly bool, fn func(*Tx) error) error {
-	c := &Contender{store: s}
+// Statement is Update or View for a function that runs no user's code. That cannot
+// be waiting for another writer, so those may wait for it however long it takes.
+func (s *Store) Statement(ctx context.Context, readOnly bool, fn func(*Tx) error) error {
+	return s.transact(ctx, readOnly || s.options.ReadOnly, &Contender{store: s, trusted: true}, fn)
+}
+
+func (s *Store) transact(ctx context.Context, readOnly bool, c *Contender, fn func(*Tx) error) error {
 	defer c.retire()
 	for {
 		tx := s.newTx(ctx, readOnly, c)
@@ -162,6 +175,9 @@ func (tx *Tx) commit() error {
 		if err := tx.validate(e); err != nil {
 			return err
 		}
+		if tx.drops {
+			s.drops.Add(1)
+		}
 		tx.fallbacks = nil // A commit that the disk refuses must leave no trace either.
 		return e.commit()
 	})
@@ -223,10 +239,10 @@ func (tx *Tx) join(sp *Space) (*part, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := tx.parts[sp.name]
+	p := tx.parts[partKey{sp.name, sp.pin}]
 	if p == nil {
 		p = &part{space: sp, namespace: namespace, joinedAt: s.changes.of(namespace).Load()}
-		tx.parts[sp.name] = p
+		tx.parts[partKey{sp.name, sp.pin}] = p
 	}
 	tx.doomed = tx.doomed || p.namespace != namespace
 	return p, nil

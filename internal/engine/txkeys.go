@@ -72,7 +72,7 @@ func (tx *Tx) set(sp *Space, key []byte, v Value) error {
 	return nil
 }
 
-// setAll takes over all the puts of a batch, or none.
+// setAll takes over all the changes of a batch, or none.
 func (tx *Tx) setAll(sp *Space, b *batch) error {
 	p, err := tx.joinToWrite(sp)
 	if err != nil {
@@ -86,7 +86,7 @@ func (tx *Tx) setAll(sp *Space, b *batch) error {
 		return err
 	}
 	for i := range b.records {
-		tx.writes.put(tx.store.target(p.namespace, b.records[i].Key), b.records[i].Value, true, 0)
+		tx.writes.put(tx.store.target(p.namespace, b.records[i].Key), b.records[i].Value, b.records[i].Kind == datalog.Put, 0)
 	}
 	p.counted, tx.hasWrites = false, true
 	return nil

@@ -46,7 +46,7 @@ func Open[K comparable, V any](db any, kind, name string, keys codec.Codec[K], v
 	if values == nil {
 		values = codec.Msgpack[V]()
 	}
-	space, err := store.OpenSpace(name, shape)
+	space, err := openDescribed(store, name, shape, keys, values)
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-package codec
+package wire
 
 import (
 	"encoding/binary"
@@ -12,12 +12,12 @@ const (
 	codeFixMap   = 0x80
 	codeFixArray = 0x90
 	codeFixStr   = 0xa0
-	codeNil      = 0xc0
+	CodeNil      = 0xc0
 	codeFalse    = 0xc2
 	codeTrue     = 0xc3
 	codeBin8     = 0xc4
 	codeExt8     = 0xc7
-	codeFloat32  = 0xca
+	CodeFloat32  = 0xca
 	codeFloat64  = 0xcb
 	codeUint8    = 0xcc
 	codeInt8     = 0xd0
@@ -32,21 +32,23 @@ const (
 
 // Extension types.
 const (
-	extTime     = 0xff
-	extInterned = 0x80 // the library's reference to an earlier string
+	ExtTime     = 0xff
+	ExtInterned = 0x80 // the library's reference to an earlier string
 )
 
 // Every function here writes the shortest form of its value. Keys are made of
 // these forms, so none of them may ever change.
 
-func appendBool(dst []byte, b bool) []byte {
+// AppendBool writes a bool.
+func AppendBool(dst []byte, b bool) []byte {
 	if b {
 		return append(dst, codeTrue)
 	}
 	return append(dst, codeFalse)
 }
 
-func appendUint(dst []byte, n uint64) []byte {
+// AppendUint writes an unsigned integer.
+func AppendUint(dst []byte, n uint64) []byte {
 	switch {
 	case n <= math.MaxInt8:
 		return append(dst, byte(n))
@@ -60,10 +62,11 @@ func appendUint(dst []byte, n uint64) []byte {
 	return binary.BigEndian.AppendUint64(append(dst, codeUint8+3), n)
 }
 
-func appendInt(dst []byte, n int64) []byte {
+// AppendInt writes an integer, which is unsigned on the wire unless it is negative.
+func AppendInt(dst []byte, n int64) []byte {
 	switch {
 	case n >= 0:
-		return appendUint(dst, uint64(n))
+		return AppendUint(dst, uint64(n))
 	case n >= -32:
 		return append(dst, byte(n))
 	case n >= math.MinInt8:
@@ -76,33 +79,39 @@ func appendInt(dst []byte, n int64) []byte {
 	return binary.BigEndian.AppendUint64(append(dst, codeInt8+3), uint64(n))
 }
 
-func appendFloat32(dst []byte, f float32) []byte {
-	return binary.BigEndian.AppendUint32(append(dst, codeFloat32), math.Float32bits(f))
+// AppendFloat32 writes a float of 32 bits.
+func AppendFloat32(dst []byte, f float32) []byte {
+	return binary.BigEndian.AppendUint32(append(dst, CodeFloat32), math.Float32bits(f))
 }
 
-func appendFloat64(dst []byte, f float64) []byte {
+// AppendFloat64 writes a float of 64 bits.
+func AppendFloat64(dst []byte, f float64) []byte {
 	return binary.BigEndian.AppendUint64(append(dst, codeFloat64), math.Float64bits(f))
 }
 
-func appendString(dst []byte, s string) []byte {
+// AppendString writes a string.
+func AppendString(dst []byte, s string) []byte {
 	if len(s) < 32 {
 		return append(append(dst, codeFixStr|byte(len(s))), s...)
 	}
 	return append(appendLen8(dst, codeStr8, len(s)), s...)
 }
 
-func appendBinary(dst, b []byte) []byte {
+// AppendBinary writes binary data.
+func AppendBinary(dst, b []byte) []byte {
 	return append(appendLen8(dst, codeBin8, len(b)), b...)
 }
 
-func appendArrayLen(dst []byte, n int) []byte {
+// AppendArrayLen writes the header of an array of n values.
+func AppendArrayLen(dst []byte, n int) []byte {
 	if n < 16 {
 		return append(dst, codeFixArray|byte(n))
 	}
 	return appendLen16(dst, codeArray16, n)
 }
 
-func appendMapLen(dst []byte, n int) []byte {
+// AppendMapLen writes the header of a map of n pairs.
+func AppendMapLen(dst []byte, n int) []byte {
 	if n < 16 {
 		return append(dst, codeFixMap|byte(n))
 	}
@@ -125,19 +134,19 @@ func appendLen16(dst []byte, code byte, n int) []byte {
 	return binary.BigEndian.AppendUint32(append(dst, code+1), uint32(n))
 }
 
-// appendTime writes an instant in the first of three forms that holds it:
+// AppendTime writes an instant in the first of three forms that holds it:
 //
 //	d6 ff     seconds:32
 //	d7 ff     nanoseconds:30 seconds:34
 //	c7 0c ff  nanoseconds:32 seconds:64 (signed)
-func appendTime(dst []byte, t time.Time) []byte {
+func AppendTime(dst []byte, t time.Time) []byte {
 	sec, nsec := uint64(t.Unix()), uint64(t.Nanosecond())
 	switch {
 	case nsec == 0 && sec < 1<<32:
-		return binary.BigEndian.AppendUint32(append(dst, codeFixExt4, extTime), uint32(sec))
+		return binary.BigEndian.AppendUint32(append(dst, codeFixExt4, ExtTime), uint32(sec))
 	case sec < 1<<34:
-		return binary.BigEndian.AppendUint64(append(dst, codeFixExt8, extTime), nsec<<34|sec)
+		return binary.BigEndian.AppendUint64(append(dst, codeFixExt8, ExtTime), nsec<<34|sec)
 	}
-	dst = binary.BigEndian.AppendUint32(append(dst, codeExt8, 12, extTime), uint32(nsec))
+	dst = binary.BigEndian.AppendUint32(append(dst, codeExt8, 12, ExtTime), uint32(nsec))
 	return binary.BigEndian.AppendUint64(dst, sec)
 }

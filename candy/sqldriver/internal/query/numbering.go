@@ -1,0 +1,82 @@
+package query
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"sync"
+	"sync/atomic"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/schema"
+	"github.com/candystore/candystore/internal/engine/table"
+)
+
+// numbering hands out integer keys to rows that come without one. Keys have no
+// order, so the first such row costs a scan for the highest. A stored counter would
+// instead cost every insert a second record, and Go's writes would pass it by.
+type numbering struct {
+	last atomic.Int64
+
+	mu      sync.Mutex
+	scanned bool
+}
+
+// numbering returns nil for a table whose keys are not integers.
+func (d *Database) numbering(t *table.Table) *numbering {
+	if kind := t.Keys.Type.Kind; kind != schema.Int && kind != schema.Uint {
+		return nil
+	}
+	n, ok := d.numberings.Load(t.Space.ID())
+	if !ok {
+		n, _ = d.numberings.LoadOrStore(t.Space.ID(), new(numbering))
+	}
+	return n.(*numbering)
+}
+
+// note keeps later numbers above a key, and returns that as an integer.
+func (n *numbering) note(key table.Value) int64 {
+	key = key.AsNumber().AsInteger()
+	for n != nil && key.Class == table.Int {
+		if last := n.last.Load(); key.Int() <= last || n.last.CompareAndSwap(last, key.Int()) {
+			break
+		}
+	}
+	return key.Int()
+}
+
+func (n *numbering) next(ctx context.Context, t *table.Table) (table.Value, error) {
+	if err := n.scan(ctx, t); err != nil {
+		return table.Value{}, err
+	}
+	for {
+		last := n.last.Load()
+		if last == math.MaxInt64 {
+			return table.Value{}, t.Space.Wrap(fmt.Errorf("the next key would be %w", errs.ErrTooLarge))
+		}
+		if n.last.CompareAndSwap(last, last+1) {
+			return table.IntOf(last + 1), nil
+		}
+	}
+}
+
+func (n *numbering) scan(ctx context.Context, t *table.Table) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.scanned {
+		return nil
+	}
+	for entry, err := range t.Space.Direct().Keys() {
+		if err == nil {
+			err = ctx.Err()
+		}
+		if err != nil {
+			return err
+		}
+		if key, err := t.Keys.Decode(entry.Key); err == nil {
+			n.note(key)
+		}
+	}
+	n.scanned = true
+	return nil
+}

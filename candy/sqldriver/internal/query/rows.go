@@ -1,0 +1,100 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+	"slices"
+
+	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/table"
+)
+
+// smallTable is the most rows of a table whose scan is read ahead, and so is of one moment.
+const smallTable = 1024
+
+// Rows is the result of a query. It is either held whole or streamed.
+type Rows struct {
+	*Header
+	cells []table.Value
+	room  [4]table.Value // spares a narrow row an allocation
+
+	next func() ([]table.Value, error, bool)
+	stop func()
+}
+
+// Next returns a row that is valid until the next call, or io.EOF.
+func (rows *Rows) Next() ([]table.Value, error) {
+	if rows.next != nil {
+		if row, err, ok := rows.next(); ok {
+			return row, err
+		}
+	}
+	if len(rows.cells) == 0 {
+		return nil, io.EOF
+	}
+	row := rows.cells[:len(rows.Names)]
+	rows.cells = rows.cells[len(row):]
+	return row, nil
+}
+
+// Close ends a stream.
+func (rows *Rows) Close() {
+	if rows.cells = nil; rows.stop != nil {
+		rows.stop()
+	}
+}
+
+var errTooMuch = errors.New("the rows are too large to read ahead")
+
+// open starts a query. All that has to see every row before it gives one is of one
+// moment. A plain scan of a large table streams instead, as an iterator does.
+func (p *selection) open(ctx context.Context, s *Session, args []table.Value) (*Rows, error) {
+	rows := &Rows{Header: &p.header}
+	needsAll := len(p.aggregates)+len(p.order) > 0
+	gather := func(tx *engine.Tx) error {
+		r, memory := s.newRun(ctx, tx, args), 0
+		rows.cells = rows.room[:0]
+		return p.produce(r, func(row []table.Value) bool {
+			if memory += memoryOf(row); memory > r.sortMemory && !needsAll {
+				r.fail(errTooMuch)
+			}
+			rows.cells = append(rows.cells, row...)
+			return true
+		})
+	}
+
+	var err error
+	switch {
+	case p.table == nil, p.byKey && p.lookups(s.newRun(ctx, nil, args)), needsAll && s.tx != nil:
+		err = gather(s.tx)
+	case needsAll, s.tx == nil && p.isSmall():
+		err = s.store.Statement(ctx, true, gather)
+	default:
+		err = errTooMuch
+	}
+	if errors.Is(err, errTooMuch) {
+		rows.cells, err = nil, nil
+		rows.next, rows.stop = iter.Pull2(p.stream(&run{Database: s.Database, ctx: ctx, tx: s.tx, env: env{args: slices.Clone(args)}}))
+	}
+	return rows, err
+}
+
+func (p *selection) isSmall() bool {
+	n, err := p.table.Space.Len()
+	return err != nil || n <= smallTable // An error shows soonest that way.
+}
+
+func (p *selection) stream(r *run) iter.Seq2[[]table.Value, error] {
+	return func(yield func([]table.Value, error) bool) {
+		going := true
+		err := p.produce(r, func(row []table.Value) bool {
+			going = yield(row, nil)
+			return going
+		})
+		if err != nil && going {
+			yield(nil, err)
+		}
+	}
+}

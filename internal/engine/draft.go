@@ -1,0 +1,54 @@
+package engine
+
+// draftName is no structure's name. Under it the catalog lists the draft.
+const draftName = ""
+
+// Draft returns a structure that is filled out of sight, by any number of commits,
+// and then published in one. A store has one draft: the next replaces it, and so
+// does reopening. Its errors give the name that it is meant for.
+func (s *Store) Draft(name string, shape Shape) (*Space, error) {
+	entry := catalogEntry{Shape: shape}
+	err := s.write(func() (err error) {
+		if err = checkName(name); err == nil {
+			err = s.discardDraft()
+		}
+		if err == nil {
+			entry.namespace, err = s.create(draftName, shape)
+		}
+		return err
+	})
+	return s.pinned(name, entry, true), s.Wrap(err)
+}
+
+// DiscardDraft removes the draft, if there is one.
+func (s *Store) DiscardDraft() error { return s.Wrap(s.write(s.discardDraft)) }
+
+func (s *Store) discardDraft() error {
+	entry, err := s.catalogEntry(draftName)
+	if err != nil || entry.namespace == noNamespace {
+		return err
+	}
+	var b batch
+	s.unlist(&b, draftName, entry.namespace)
+	return s.commit(&b)
+}
+
+// Publish gives the draft its name and a schema, in place of any structure of that name.
+func (sp *Space) Publish(schema string) error {
+	s := sp.store
+	return sp.Wrap(s.write(func() error {
+		old, err := s.catalogEntry(sp.name)
+		if err != nil {
+			return err
+		}
+		var b batch
+		if old.namespace != noNamespace {
+			s.unlist(&b, sp.name, old.namespace)
+			s.drops.Add(1)
+		}
+		b.put(s.target(catalogNamespace, []byte(draftName)), nil, false, 0)
+		entry := catalogEntry{sp.pin, sp.shape}
+		entry.Schema = schema
+		return s.list(&b, sp.name, entry)
+	}))
+}
