@@ -1,6 +1,6 @@
 // Package simd holds the few operations that are worth writing in assembly.
 //
-// Each has a portable twin in this file, which runs on other processors and
+// Each has a portable twin, which runs on processors other than amd64 and arm64, and
 // under the purego build tag. The tests hold the twins equal.
 package simd
 
