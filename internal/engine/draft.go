@@ -1,5 +1,7 @@
 package engine
 
+import "errors"
+
 // draftName is no structure's name. Under it the catalog lists the draft.
 const draftName = ""
 
@@ -51,4 +53,24 @@ func (sp *Space) Publish(schema string) error {
 		entry.Schema = schema
 		return s.list(&b, sp.name, entry)
 	}))
+}
+
+// Abandon is Close for a store that was created for work that has failed. If it
+// holds nothing, its files go too, before another process can open them.
+func (s *Store) Abandon() (err error) {
+	isEmpty := false
+	_ = s.locked(func() error { // A store that cannot tell is kept.
+		draft, err := s.catalogEntry(draftName)
+		x := s.index.Load()
+		drafts := int(count(draft.namespace != noNamespace))
+		isEmpty = err == nil && x.Len(rawNamespace) == 0 && x.Len(catalogNamespace) == drafts
+		return nil
+	})
+	s.closing.Do(func() {
+		if err = s.close(); isEmpty {
+			err = destroy(s.env.FS, s.dir)
+		}
+		err = s.Wrap(errors.Join(err, s.dirLock.Close()))
+	})
+	return err
 }

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/spf13/cobra"
+
+	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/cmd/candy/internal/dump"
+	"github.com/candystore/candystore/cmd/candy/internal/output"
+)
+
+// format is the value of --format.
+type format string
+
+const (
+	jsonLinesFormat format = "jsonl"
+	csvFormat       format = "csv"
+)
+
+func (f *format) String() string { return string(*f) }
+func (f *format) Type() string   { return "jsonl|csv" }
+
+func (f *format) Set(name string) error {
+	if *f = format(name); *f != jsonLinesFormat && *f != csvFormat {
+		return errors.New("it must be jsonl or csv")
+	}
+	return nil
+}
+
+func (a *app) exportCommand() *cobra.Command {
+	as := jsonLinesFormat
+	cmd := &cobra.Command{
+		Use:   "export DIR [NAME]",
+		Short: "Write a repo, queue, list or cache as JSON Lines or CSV",
+		Long: `Write a structure to standard output, or without NAME the raw key space.
+
+A repo has its table's columns. A list has key and value, and a cache also expires.
+A queue has id, state, attempts, due and value, and includes its dead letters.
+Bytes are written in base64. Rows that cannot be read are left out, and make the
+command fail once it has written the others.`,
+		Example: `  candy export shop sweets --format csv > sweets.csv
+  candy export shop orders | jq 'select(.state == "dead")'`,
+		Args:              cobra.RangeArgs(1, 2),
+		ValidArgsFunction: operands(aFolder, aStructure),
+		RunE: func(_ *cobra.Command, args []string) error {
+			if a.json && as == csvFormat {
+				return errors.New("--json contradicts --format csv")
+			}
+			return withStore(args[0], toRead, func(s *store) error { return a.export(s, args[1:], as) })
+		},
+	}
+	cmd.Flags().Var(&as, "format", "the format to write")
+	formats := []cobra.Completion{string(jsonLinesFormat), string(csvFormat)}
+	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+	return cmd
+}
+
+// contentOf returns the structure of a name, or if there is no name the raw key space.
+func contentOf(s *store, name []string) (dump.Dump, error) {
+	if len(name) == 0 {
+		return dump.OfRaw(s.engine), nil
+	}
+	space, err := s.engine.Catalog(nil).Find(name[0])
+	if space == nil || err != nil {
+		return dump.Dump{}, cmp.Or(err, fmt.Errorf("structure %q %w; 'candy ls' lists them", name[0], candy.ErrNotFound))
+	}
+	return dump.Of(space)
+}
+
+func (a *app) export(s *store, name []string, as format) error {
+	var written atomic.Int64
+	toTerminal := output.IsTerminal(a.stdout)
+	if !toTerminal {
+		defer a.progress(func() string { return "exporting: " + plural(written.Load(), "row") })()
+	}
+	content, err := contentOf(s, name)
+	if err != nil {
+		return err
+	}
+	w := output.NewJSON(a.stdout, content.Columns...)
+	if as == csvFormat {
+		w = output.NewCSV(a.stdout, toTerminal, content.Columns...)
+	}
+	var firstFailure error
+	failures := 0
+	for row, err := range content.Rows {
+		if err != nil {
+			firstFailure, failures = cmp.Or(firstFailure, err), failures+1
+			continue
+		}
+		if err := w.Write(row...); err != nil {
+			return err
+		}
+		written.Add(1)
+	}
+	if err := w.Flush(); err != nil || failures == 0 {
+		return err
+	}
+	return fmt.Errorf("the export is incomplete, with %s and %s, starting with:\n%w",
+		plural(written.Load(), "row"), plural(failures, "failure"), firstFailure)
+}

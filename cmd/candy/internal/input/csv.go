@@ -1,0 +1,49 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/candystore/candystore/cmd/candy/internal/cell"
+	"github.com/candystore/candystore/internal/engine/table"
+)
+
+func (f *File) csvRows(yield func(Row) bool) error {
+	s, quotesMarkText := f.newScanner(f.layout.separator), f.layout.quotesMarkText()
+	hasContent := func(f field) bool { return !f.isBlank() || f.quoted && quotesMarkText }
+	var r record
+	var cells []Cell
+	for {
+		switch err := s.next(&r); {
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
+		case r.line <= f.layout.header.line || !slices.ContainsFunc(r.fields, hasContent):
+			continue
+		case r.width() > len(f.Header):
+			return f.At(r.line, fmt.Errorf("the row has %d cells, and the header on line %d has %d; a cell with %q in it needs quotes",
+				r.width(), f.layout.header.line, len(f.Header), f.layout.separator))
+		}
+		cells = cells[:0]
+		for i, field := range r.fields[:min(len(r.fields), len(f.Header))] {
+			cells = append(cells, csvCell(f.Header[i], field.text, field.quoted && quotesMarkText))
+		}
+		if !yield(Row{r.line, cells}) {
+			return nil
+		}
+	}
+}
+
+func csvCell(name, spelling string, isText bool) Cell {
+	text, guarded := cell.Unguard(spelling)
+	switch {
+	case isText || guarded:
+		return Cell{name, table.TextOf(text), text}
+	case text == "":
+		return Cell{Name: name}
+	}
+	return Cell{name, cell.Infer(text), text}
+}

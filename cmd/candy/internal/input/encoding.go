@@ -1,0 +1,124 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+var (
+	utf16LE = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	utf16BE = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+)
+
+// byteOrderMarks has UTF-32 first, as its mark starts with that of UTF-16.
+var byteOrderMarks = []struct {
+	mark     string
+	encoding encoding.Encoding
+}{
+	{"\xff\xfe\x00\x00", utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)},
+	{"\x00\x00\xfe\xff", utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)},
+	{"\xff\xfe", utf16LE},
+	{"\xfe\xff", utf16BE},
+	{"\xef\xbb\xbf", nil},
+}
+
+// notText has the first bytes of files that are often taken for CSV.
+var notText = map[string]string{
+	"PK\x03\x04":       "a spreadsheet or a zip archive",
+	"\xd0\xcf\x11\xe0": "a spreadsheet",
+	"\x1f\x8b":         "compressed with gzip",
+	"SQLite format 3":  "an SQLite database",
+}
+
+func (f *File) detectEncoding() error {
+	var room [256]byte
+	n, err := f.file.ReadAt(room[:], 0)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	head := string(room[:n])
+	for magic, what := range notText {
+		if strings.HasPrefix(head, magic) {
+			return fmt.Errorf("%s is %s; import reads only CSV, TSV, JSON and JSON Lines", f.Name, what)
+		}
+	}
+	f.encoding = unmarkedUTF16(head)
+	for _, known := range byteOrderMarks {
+		if strings.HasPrefix(head, known.mark) {
+			f.encoding, f.start = known.encoding, int64(len(known.mark))
+			break
+		}
+	}
+	switch {
+	case f.encoding == nil:
+		return f.checkUTF8()
+	case f.size%2 != 0:
+		return fmt.Errorf("%s ends in the middle of a UTF-16 character; was it cut short?", f.Name)
+	}
+	return nil
+}
+
+// unmarkedUTF16 goes by the zero byte that each ASCII character has in UTF-16. In
+// UTF-8 a header has none, so the first line decides.
+func unmarkedUTF16(head string) encoding.Encoding {
+	if end := strings.IndexAny(head, "\r\n"); end >= 0 {
+		head = head[:min(max(end, 2), len(head))]
+	}
+	var zeros [2]int
+	for i := range len(head) {
+		if head[i] == 0 {
+			zeros[i%2]++
+		}
+	}
+	switch {
+	case zeros[1] > zeros[0]:
+		return utf16LE
+	case zeros[0] > zeros[1]:
+		return utf16BE
+	}
+	return nil
+}
+
+// checkUTF8 falls back on Windows-1252. It reads the whole file, since the first
+// accent may be on the last line.
+func (f *File) checkUTF8() error {
+	var firstValid, firstInvalid int // lines with more than ASCII
+	var lines lineEnds
+	text := f.text()
+	for line := 1; firstValid == 0 || firstInvalid == 0; {
+		r, size, err := text.ReadRune()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		switch {
+		case err != nil:
+			return err
+		case lines.ends(r):
+			line++
+		case size > 1 && firstValid == 0:
+			firstValid = line
+		case size == 1 && r == utf8.RuneError && firstInvalid == 0:
+			firstInvalid = line
+		}
+	}
+	switch {
+	case firstInvalid == 0:
+		return nil
+	case f.start > 0:
+		firstValid = 1
+		fallthrough
+	case firstValid > 0:
+		return f.At(firstInvalid, fmt.Errorf("this is not UTF-8, but line %d is; save the whole file as UTF-8", firstValid))
+	}
+	f.encoding = charmap.Windows1252
+	f.Notes = append(f.Notes, fmt.Sprintf("line %d is not UTF-8, so the file is read as Windows-1252", firstInvalid))
+	return nil
+}

@@ -1,0 +1,243 @@
+package load
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/candystore/candystore/cmd/candy/internal/input"
+	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/schema"
+	"github.com/candystore/candystore/internal/engine/table"
+)
+
+// New rows join an old table in one commit if that takes no more memory than
+// smallImport, at rowOverhead a row beside its bytes.
+const (
+	smallImport = 32 << 20
+	rowOverhead = 256
+)
+
+// Result is what an import has done.
+type Result struct {
+	Table   string
+	Rows    int64
+	Created bool
+}
+
+// loader is the second reading of a file.
+type loader struct {
+	*Plan
+	encoder
+	old   *engine.Space // nil if the table is new
+	draft *engine.Space
+
+	targets    map[*column]*table.Column // nil for a column that is only the key
+	keyColumn  *column                   // nil if rows are numbered
+	lastNumber int64
+
+	rows, memory int64
+}
+
+// Load adds the rows to a table, which it creates if need be. Nothing else may
+// write to the store meanwhile.
+func (p *Plan) Load(ctx context.Context, store *engine.Store, name string) (Result, error) {
+	l := &loader{Plan: p, encoder: encoder{fromJSON: p.file.IsJSON, asText: p.Text}}
+	err := l.begin(store, name)
+	if err == nil {
+		err = l.mapColumns()
+	}
+	if err == nil {
+		err = l.stage(ctx)
+	}
+	if err == nil {
+		err = l.publish(ctx)
+	}
+	// A draft that cannot be discarded now is invisible, and the next Open removes it.
+	_ = store.DiscardDraft()
+	if err != nil {
+		return Result{}, err
+	}
+	return Result{l.draft.Name(), l.rows, l.old == nil}, nil
+}
+
+func (l *loader) begin(store *engine.Store, name string) error {
+	var shape engine.Shape
+	switch old, err := table.Find(store.Catalog(nil), name); {
+	case err == nil:
+		l.old, name, shape = old.Space, old.Space.Name(), old.Space.Shape()
+	case !errors.Is(err, errs.ErrNotFound):
+		return err
+	default:
+		if shape, err = l.declare(); err != nil {
+			return fmt.Errorf("%s: %w", l.file.Name, err)
+		}
+	}
+	var err error
+	if l.draft, err = store.Draft(name, shape); err == nil {
+		l.table, err = table.Of(l.draft)
+	}
+	return err
+}
+
+// mapColumns finds each of the file's columns in the table, and picks the key.
+func (l *loader) mapColumns() error {
+	l.targets, l.keyColumn = map[*column]*table.Column{}, l.find(l.Key)
+	for _, c := range l.columns {
+		switch target := l.table.Column(c.name); {
+		case target == nil && c == l.keyColumn:
+		case target == nil && c.firstLine > 0:
+			return l.file.At(c.firstLine, errNoColumn(l.table, c.name))
+		case target == nil:
+			return fmt.Errorf("%s: %w", l.file.Name, errNoColumn(l.table, c.name))
+		case target.Role != table.KeyRole:
+			l.targets[c] = target
+		case l.keyColumn != nil && l.keyColumn != c:
+			return fmt.Errorf("%s: %q is the table's key, so %q cannot be", l.file.Name, c.name, l.keyColumn.name)
+		default:
+			l.keyColumn = c
+		}
+	}
+	primary := l.table.Schema.PrimaryKey
+	switch kind := l.table.Keys.Type.Kind; {
+	case l.targets[l.keyColumn] != nil && primary != "":
+		return fmt.Errorf("%s: %q is the table's key, so %q cannot be", l.file.Name, primary, l.keyColumn.name)
+	case l.keyColumn != nil || len(l.columns) == 0:
+		return nil
+	case kind != schema.Int && kind != schema.Uint:
+		return fmt.Errorf("%s has no column %q, and the keys of table %q are not numbers; name a column with --key",
+			l.file.Name, l.table.KeyColumn().Name, l.draft.Name())
+	}
+	return l.findLastNumber()
+}
+
+func (l *loader) findLastNumber() error {
+	if l.old == nil {
+		return nil
+	}
+	for entry, err := range l.old.Direct().Keys() {
+		if err != nil {
+			return err
+		}
+		if key, err := l.table.Keys.Decode(entry.Key); err == nil && key.Class == table.Int {
+			l.lastNumber = max(l.lastNumber, key.Int())
+		}
+	}
+	return nil
+}
+
+func (l *loader) stage(ctx context.Context) error {
+	for row, err := range l.file.Rows() {
+		if err != nil {
+			return err
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if err := l.stageRow(row); err != nil {
+			return l.file.At(row.Line, err)
+		}
+	}
+	return nil
+}
+
+func (l *loader) stageRow(row input.Row) error {
+	key, err := l.keyOf(row)
+	if err != nil {
+		return err
+	}
+	for _, c := range row.Cells {
+		column := l.find(c.Name)
+		if column == nil {
+			return errors.New("the file has changed while it was being read")
+		}
+		if target := l.targets[column]; target != nil {
+			if err := l.add(target, c); err != nil {
+				return err
+			}
+		}
+	}
+	value, err := l.encodeValue(key)
+	if err != nil {
+		return err
+	}
+	l.rows, l.memory = l.rows+1, l.memory+int64(len(key)+len(value)+rowOverhead)
+	return l.insert(key, value)
+}
+
+func (l *loader) keyOf(row input.Row) ([]byte, error) {
+	if l.keyColumn == nil {
+		if l.lastNumber == math.MaxInt64 {
+			return nil, errors.New("the table has no higher number left for a key")
+		}
+		l.lastNumber++
+		return l.encodeKey(input.Cell{Value: table.IntOf(l.lastNumber)})
+	}
+	for _, c := range row.Cells {
+		if l.find(c.Name) == l.keyColumn {
+			return l.encodeKey(c)
+		}
+	}
+	return nil, fmt.Errorf("the key %q is missing", l.keyColumn.name)
+}
+
+// insert lets the draft find repeated keys, so that they need not be in memory.
+func (l *loader) insert(key, value []byte) error {
+	if l.old != nil {
+		switch taken, err := l.old.Has(key); {
+		case err != nil:
+			return err
+		case taken:
+			return fmt.Errorf("table %q has the key %s already", l.old.Name(), l.table.ShowKey(key))
+		}
+	}
+	added, err := l.draft.CompareAndSwap(key, engine.Value{}, engine.Some(value))
+	if err != nil || added {
+		return err
+	}
+	key = bytes.Clone(key)
+	return fmt.Errorf("the key %s is repeated from line %d", l.table.ShowKey(key), l.firstLineOf(key))
+}
+
+// firstLineOf reads the file once more, to show both ends of a repetition.
+func (l *loader) firstLineOf(key []byte) int {
+	for row := range l.file.Rows() {
+		if other, err := l.keyOf(row); err == nil && bytes.Equal(other, key) {
+			return row.Line
+		}
+	}
+	return 0
+}
+
+// publish makes all the new rows visible with one commit. If they are too many for
+// that, the old rows join them instead, and the draft takes the table's place.
+func (l *loader) publish(ctx context.Context) error {
+	switch {
+	case l.old == nil:
+	case l.memory <= smallImport:
+		return l.old.SetMany(func(set func(key, value []byte) error) error { return copyRows(ctx, l.draft, set) })
+	default:
+		if err := copyRows(ctx, l.old, l.draft.Set); err != nil {
+			return err
+		}
+	}
+	return l.draft.Publish(l.draft.Shape().Schema)
+}
+
+func copyRows(ctx context.Context, from *engine.Space, set func(key, value []byte) error) error {
+	for entry, err := range from.All() {
+		if err == nil {
+			err = ctx.Err()
+		}
+		if err == nil {
+			err = set(entry.Key, entry.Value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,119 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/candystore/candystore/cmd/candy/internal/output"
+	"github.com/candystore/candystore/cmd/candy/internal/sqlsplit"
+)
+
+func (a *app) sqlCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "sql DIR [STATEMENT]",
+		Short: "Run SQL: one statement, standard input, or a prompt",
+		Long: `Run SQL on the store's repos. The dialect is a subset of SQLite's.
+
+Without STATEMENT, read statements that end in semicolons from standard input, and
+stop at the first that fails; on a terminal, prompt for them. Each commits by itself.
+SELECT opens the store read-only, and only CREATE TABLE creates one.`,
+		Example: `  candy sql shop "SELECT name, stock FROM sweets ORDER BY stock LIMIT 3"
+  candy sql shop < restock.sql
+  candy sql shop`,
+		Args:              cobra.RangeArgs(1, 2),
+		ValidArgsFunction: operands(aFolder),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s := &sqlSession{app: a, dir: args[0]}
+			switch keyboard, isFile := a.stdin.(*os.File); {
+			case len(args) == 2:
+				return s.release(s.runScript(cmd.Context(), strings.NewReader(args[1])))
+			case isFile && output.IsTerminal(keyboard):
+				return s.prompt(cmd.Context(), lineEditor(keyboard, a.stderr))
+			}
+			return s.release(s.runScript(cmd.Context(), a.stdin))
+		},
+	}
+}
+
+func (s *sqlSession) runScript(ctx context.Context, script io.Reader) error {
+	var splitter sqlsplit.Splitter
+	lines := bufio.NewReader(script)
+	for atEnd := false; !atEnd; {
+		line, err := lines.ReadString('\n')
+		if atEnd = errors.Is(err, io.EOF); err != nil && !atEnd {
+			return err
+		}
+		statements := splitter.Add(line)
+		if atEnd {
+			statements = append(statements, splitter.End()...)
+		}
+		for _, statement := range statements {
+			switch err := s.run(ctx, statement); {
+			case err != nil && statement.Line > 1:
+				return fmt.Errorf("the statement that starts on line %d failed:\n%w", statement.Line, err)
+			case err != nil:
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// lineReader asks for a line, and returns it without its end.
+type lineReader func(prompt string) (string, error)
+
+// prompt holds the store only while a statement runs, so that a forgotten terminal
+// does not keep a program from starting.
+func (s *sqlSession) prompt(ctx context.Context, readLine lineReader) error {
+	s.warn("End each statement with a semicolon. Ctrl-D leaves.")
+	var splitter sqlsplit.Splitter
+	for {
+		prompt := "candy> "
+		if splitter.Pending() {
+			prompt = "  ...> "
+		}
+		line, err := readLine(prompt)
+		if errors.Is(err, io.EOF) {
+			s.warn("")
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		for _, statement := range splitter.Add(line + "\n") {
+			if err := s.release(s.run(ctx, statement)); err != nil {
+				s.complain(err)
+				break
+			}
+		}
+	}
+}
+
+// lineEditor gives editing keys and a history. The terminal is raw only while it reads.
+func lineEditor(keyboard *os.File, screen io.Writer) lineReader {
+	editor := term.NewTerminal(struct {
+		io.Reader
+		io.Writer
+	}{keyboard, screen}, "")
+	fd := int(keyboard.Fd())
+	return func(prompt string) (string, error) {
+		state, err := term.MakeRaw(fd)
+		if err != nil {
+			return "", err
+		}
+		if width, height, err := term.GetSize(fd); err == nil && width > 0 {
+			_ = editor.SetSize(width, height) // If the screen fails, ReadLine says so.
+		}
+		editor.SetPrompt(prompt)
+		line, err := editor.ReadLine()
+		return line, errors.Join(err, term.Restore(fd, state))
+	}
+}

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/bridge"
+)
+
+// access is what a command may do to a store.
+type access int
+
+const (
+	toRead access = iota
+	toChange
+	toCreate // if there is none
+)
+
+// store is an open store.
+type store struct {
+	*candy.DB
+	engine     *engine.Store
+	isNew      bool
+	newFolders []string // the deepest first
+}
+
+func openStore(dir string, purpose access) (*store, error) {
+	s := &store{}
+	switch exists, err := hasStore(dir); {
+	case err != nil:
+		return nil, err
+	case !exists && purpose != toCreate:
+		return nil, errNoStore(dir)
+	case !exists:
+		s.isNew, s.newFolders = true, missingFolders(dir)
+	}
+	db, err := candy.Open(dir, &candy.Options{ReadOnly: purpose == toRead})
+	if err != nil {
+		return nil, err
+	}
+	s.DB, s.engine = db, bridge.StoreOf(db)
+	return s, nil
+}
+
+// finish closes the store and returns the outcome of the work on it. If that
+// failed, a store that was created for it, and is still empty, is removed again.
+func (s *store) finish(outcome error) error {
+	if outcome == nil || !s.isNew {
+		return errors.Join(outcome, s.Close())
+	}
+	err := s.engine.Abandon()
+	for _, folder := range s.newFolders {
+		_ = os.Remove(folder) // One that is not empty is to stay.
+	}
+	return errors.Join(outcome, err)
+}
+
+func withStore(dir string, purpose access, work func(*store) error) error {
+	s, err := openStore(dir, purpose)
+	if err != nil {
+		return err
+	}
+	return s.finish(work(s))
+}
+
+func errNoStore(dir string) error { return fmt.Errorf("there is no store in %q", dir) }
+
+func hasStore(dir string) (bool, error) {
+	entries, err := os.ReadDir(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return filepath.Ext(e.Name()) == ".data" }), err
+}
+
+func missingFolders(dir string) (missing []string) {
+	for dir = filepath.Clean(dir); dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Lstat(dir); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		missing = append(missing, dir)
+	}
+	return missing
+}
