@@ -54,6 +54,9 @@ func (d *describer) describe(t reflect.Type) *schema.Type {
 		described = &schema.Type{Kind: schema.Array, Elem: d.describe(t.Elem()), Len: lengthOf(t)}
 	case kind == reflect.Map:
 		described = &schema.Type{Kind: schema.Map, Key: d.describe(t.Key()), Elem: d.describe(t.Elem())}
+		if t.Key().Kind() != reflect.Interface && holds(t.Key(), reflect.Interface) {
+			described.Key = &schema.Type{Kind: schema.Opaque} // It could be given what Go cannot hash.
+		}
 	case kind == reflect.Struct:
 		described = d.describeStruct(layoutOf(t))
 	case kind == reflect.Interface && t.NumMethod() == 0:
@@ -124,16 +127,18 @@ func describeKey(t reflect.Type) *schema.Type {
 	}
 	switch s, _ := shapeOf(t); {
 	case s.name == "text":
-		return &schema.Type{Kind: schema.String}
+		return &schema.Type{Kind: schema.String, Own: true}
 	case s.name == "binary":
-		return &schema.Type{Kind: schema.Bytes}
+		return &schema.Type{Kind: schema.Bytes, Own: true}
 	case t.Kind() == reflect.Array:
-		return &schema.Type{Kind: schema.Array, Elem: describeKey(t.Elem()), Len: lengthOf(t)}
+		elem := describeKey(t.Elem())
+		return &schema.Type{Kind: schema.Array, Elem: elem, Len: lengthOf(t), Own: elem.Own}
 	}
 	described := &schema.Type{Kind: schema.Tuple}
 	parts, _ := structParts(t)
 	for _, p := range parts {
-		described.Fields = append(described.Fields, schema.Field{Type: *describeKey(t.Field(p.index).Type)})
+		part := describeKey(t.Field(p.index).Type)
+		described.Fields, described.Own = append(described.Fields, schema.Field{Type: *part}), described.Own || part.Own
 	}
 	return described
 }

@@ -48,7 +48,7 @@ func wrap(ctx context.Context, err error) error {
 }
 
 func (c *conn) Close() error {
-	_ = c.session.End(false) // There may be no transaction.
+	c.session.Reset()
 	release := c.release
 	if c.release = nil; release == nil {
 		return nil
@@ -63,7 +63,7 @@ func (c *conn) Ping(ctx context.Context) error {
 func (c *conn) IsValid() bool { return c.session.Err() == nil }
 
 func (c *conn) ResetSession(context.Context) error {
-	if !c.IsValid() {
+	if c.session.Reset(); !c.IsValid() {
 		return driver.ErrBadConn // Nothing has run, and the next Connect gives the cause.
 	}
 	return nil
@@ -84,7 +84,7 @@ func (c *conn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx
 
 type transaction struct{ session *query.Session }
 
-func (t transaction) Commit() error   { return t.session.End(true) }
+func (t transaction) Commit() error   { return wrap(context.Background(), t.session.End(true)) }
 func (t transaction) Rollback() error { return t.session.End(false) }
 
 func (c *conn) Prepare(sql string) (driver.Stmt, error) {

@@ -19,6 +19,7 @@ var _ interface {
 	driver.RowsColumnTypeDatabaseTypeName
 	driver.RowsColumnTypeLength
 	driver.RowsColumnTypeNullable
+	driver.RowsColumnTypePrecisionScale
 	driver.RowsColumnTypeScanType
 } = rows{}
 
@@ -115,10 +116,23 @@ func (r rows) ColumnTypeNullable(i int) (nullable, ok bool) {
 	return r.result.Aggregated || c.Type.Nullable || c.Role != table.KeyRole && !c.Declared, true
 }
 
+// ColumnTypeLength ignores the n of VARCHAR(n), which limits nothing.
 func (r rows) ColumnTypeLength(i int) (length int64, ok bool) {
-	t := r.typeAt(i)
-	if t.plain.Kind() == reflect.String || t.name == "BLOB" {
+	switch c := r.result.Columns[i]; {
+	case c == nil:
+	case c.Type.Kind == schema.Bytes && c.Type.Len != nil:
+		return int64(*c.Type.Len), true
+	case c.Type.Kind == schema.Bytes, c.Type.Kind == schema.Any && c.TypeName != "" && c.TypeName != "ANY", // a declared BLOB
+		r.typeAt(i).plain.Kind() == reflect.String:
 		return math.MaxInt64, true
 	}
 	return 0, false
+}
+
+// ColumnTypePrecisionScale likewise ignores the numbers of DECIMAL(p, s).
+func (r rows) ColumnTypePrecisionScale(i int) (precision, scale int64, ok bool) {
+	if c := r.result.Columns[i]; c != nil && c.Type.Kind == schema.Number {
+		return math.MaxInt64, math.MaxInt64, true
+	}
+	return 0, 0, false
 }

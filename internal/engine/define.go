@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"strings"
 
 	"github.com/candystore/candystore/internal/engine/errs"
@@ -30,6 +31,12 @@ func (s *Store) pinned(name string, entry catalogEntry, unlisted bool) *Space {
 // ID returns a number that no other structure of the store has had, for a handle from a Catalog.
 func (sp *Space) ID() uint32 { return sp.pin }
 
+// Exists returns ErrConflict if the structure of a handle from a Catalog has been dropped.
+func (sp *Space) Exists() error {
+	_, err := sp.namespace()
+	return sp.Wrap(err)
+}
+
 // Find returns the structure of a name, which matches exactly first, and then
 // without regard to case. It returns nil if there is none.
 func (c Catalog) Find(name string) (*Space, error) {
@@ -52,7 +59,7 @@ func (c Catalog) Find(name string) (*Space, error) {
 	case 1:
 		return c.findExactly(similar[0])
 	}
-	return nil, c.entries.space.Wrap(fmt.Errorf("the name %q is ambiguous: the store has %q", name, similar))
+	return nil, c.entries.space.Wrap(fmt.Errorf("%w: the name %q is ambiguous: the store has %q", fs.ErrInvalid, name, similar))
 }
 
 func (c Catalog) findExactly(name string) (*Space, error) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/errs"
@@ -85,8 +86,27 @@ func (s *Store) View(ctx context.Context, fn func(*Tx) error) error {
 // Statement is Update or View for a function that runs no user's code. That cannot
 // be waiting for another writer, so those may wait for it however long it takes.
 func (s *Store) Statement(ctx context.Context, readOnly bool, fn func(*Tx) error) error {
-	return s.transact(ctx, readOnly || s.options.ReadOnly, &Contender{store: s, trusted: true}, fn)
+	c := &Contender{store: s, trusted: true}
+	return s.transact(ctx, readOnly || s.options.ReadOnly, c, func(tx *Tx) error {
+		if err := fn(tx); err != nil {
+			return err
+		}
+		// The commit would wait for the favoured too, but without regard to ctx.
+		if f := s.favoured.Load(); f != nil && f != c.favour && tx.hasWrites {
+			for _, p := range tx.parts {
+				if slices.Contains(f.namespaces, p.namespace) {
+					f.await(ctx)
+					return ctx.Err()
+				}
+			}
+		}
+		return nil
+	})
 }
+
+// Contended reports whether a write may have to wait for a favoured operation. A
+// Statement does so only until its context ends.
+func (s *Store) Contended() bool { return s.favoured.Load() != nil }
 
 func (s *Store) transact(ctx context.Context, readOnly bool, c *Contender, fn func(*Tx) error) error {
 	defer c.retire()

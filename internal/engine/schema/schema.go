@@ -6,6 +6,7 @@ package schema
 import (
 	"encoding/json"
 	"slices"
+	"strings"
 )
 
 // The names that codecs give their encodings.
@@ -51,7 +52,7 @@ func (s Schema) Encode() string {
 // as a map, changes nothing.
 func (s Schema) Merge(opened Schema, isEmpty bool) Schema {
 	switch {
-	case s == (Schema{}), s.Format != opened.Format && isEmpty && !s.Declared:
+	case s == (Schema{}), isEmpty && !s.Declared && (s.Format != opened.Format || !opened.canHaveFields()):
 		return opened
 	case s.Format != opened.Format, s.is(Struct) && !opened.is(Struct), opened.is(Any):
 		return s
@@ -65,6 +66,8 @@ func (s Schema) Merge(opened Schema, isEmpty bool) Schema {
 }
 
 func (s Schema) is(kind Kind) bool { return s.Value != nil && s.Value.Kind == kind }
+
+func (s Schema) canHaveFields() bool { return s.is(Struct) || s.is(Map) || s.is(Any) }
 
 func mergeStructs(stored, opened *Type) *Type {
 	merged := *opened
@@ -81,6 +84,9 @@ func mergeStructs(stored, opened *Type) *Type {
 		}
 		if placed[j] = true; old.Declared {
 			merged.Fields[i].OmitEmpty = opened.Fields[j].OmitEmpty
+			if name := opened.Fields[j].Name; !strings.EqualFold(name, old.Name) {
+				merged.Fields[i].Alias = name // Go writes its new name, and reads either.
+			}
 		} else {
 			merged.Fields[i] = opened.Fields[j]
 		}

@@ -41,6 +41,9 @@ type Type struct {
 	Fields   []Field `json:"fields,omitempty"`
 	// Order names the fields of a Struct that is stored as an array.
 	Order []string `json:"order,omitempty"`
+	// Own is set if a key, or a part of it, is written by a marshaler. Such a key can
+	// be looked up, but only that code can tell whether a new one is valid.
+	Own bool `json:"own,omitempty"`
 }
 
 // Anything holds every value.
@@ -49,7 +52,7 @@ var Anything = Type{Nullable: true}
 // Field is a part of a Struct or a Tuple.
 type Field struct {
 	Name  string `json:"name,omitempty"`
-	Alias string `json:"alias,omitempty"` // a former name, which stored values may have
+	Alias string `json:"alias,omitempty"` // another name, which stored values may have
 	Type  Type   `json:"type"`
 	// OmitEmpty says that the zero value is stored as nothing.
 	OmitEmpty bool `json:"omitEmpty,omitempty"`

@@ -98,6 +98,14 @@ func (v Value) AsInteger() Value {
 	return v
 }
 
+// asStoredInteger is AsInteger but for -2⁶³, to which integers that are too low get rounded.
+func (v Value) asStoredInteger() Value {
+	if v == RealOf(math.MinInt64) {
+		return v
+	}
+	return v.AsInteger()
+}
+
 // AsTime returns the Time that a Text spells, and any other value as it is.
 func (v Value) AsTime() Value {
 	if v.Class == Text {
@@ -124,7 +132,7 @@ func Fit(v Value, t *schema.Type) (Value, bool) {
 		v = v.AsNumber().AsInteger()
 		return BoolOf(v.bits == 1), v.Class == Int && v.bits <= 1
 	case schema.Int:
-		v = v.AsNumber().AsInteger()
+		v = v.AsNumber().asStoredInteger()
 		spare := 64 - t.Width()
 		return v, v.Class == Int && v.Int()<<spare>>spare == v.Int()
 	case schema.Uint:
@@ -136,7 +144,7 @@ func Fit(v Value, t *schema.Type) (Value, bool) {
 		return RealOf(f), v.IsNumber() && (t.Width() == 64 || math.IsInf(f, 0) || !math.IsInf(float64(float32(f)), 0))
 	case schema.Number:
 		v = v.AsNumber()
-		if integer := v.AsInteger(); integer.Class == Int {
+		if integer := v.asStoredInteger(); integer.Class == Int {
 			return integer, true
 		}
 		return v, v.IsNumber()
@@ -144,7 +152,7 @@ func Fit(v Value, t *schema.Type) (Value, bool) {
 		if v.Class == Blob {
 			return v, true
 		}
-		return TextOf(v.String()), true
+		return TextOf(v.Text()), true
 	case schema.Bytes:
 		return BlobOf(v.text), (v.Class == Blob || v.Class == Text) && (t.Len == nil || *t.Len == len(v.text))
 	case schema.Time:

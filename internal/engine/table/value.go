@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"strconv"
-	"strings"
 	"time"
 )
 
@@ -107,34 +106,19 @@ func (v Value) String() string {
 	case Big:
 		return strconv.FormatUint(v.bits, 10)
 	case Real:
-		return formatReal(v.Real())
+		return formatReal(v.Real(), shortest)
 	case Time:
 		return v.Time().Format(timeLayout)
 	}
 	return v.text
 }
 
-// formatReal gives the fewest digits that read back as f, in a form that no integer has.
-func formatReal(f float64) string {
-	size := math.Abs(f)
-	switch {
-	case math.IsInf(f, 0):
-		return strings.TrimPrefix(strconv.FormatFloat(f, 'g', -1, 64), "+")
-	case size == 0:
-		return "0.0"
+// Text is String as SQL converts, which may give a Real more digits.
+func (v Value) Text() string {
+	if v.Class == Real {
+		return formatReal(v.Real(), likeSQLite)
 	}
-	format := byte('f')
-	if size < 1e-4 || size >= 1e17 {
-		format = 'e'
-	}
-	digits, exponent, scaled := strings.Cut(strconv.FormatFloat(f, format, -1, 64), "e")
-	if !strings.Contains(digits, ".") {
-		digits += ".0"
-	}
-	if scaled {
-		return digits + "e" + exponent
-	}
-	return digits
+	return v.String()
 }
 
 // Show returns v as an error message should give it.

@@ -1,11 +1,12 @@
 package query
 
 import (
-	"errors"
+	"fmt"
 	"math"
 	"math/bits"
 
 	"github.com/candystore/candystore/candy/sqldriver/internal/syntax"
+	"github.com/candystore/candystore/internal/engine/errs"
 	"github.com/candystore/candystore/internal/engine/table"
 )
 
@@ -87,7 +88,7 @@ func (t *tally) addReal(f float64) {
 	t.real = sum
 }
 
-var errOverflow = errors.New("integer overflow in SUM")
+var errOverflow = fmt.Errorf("integer overflow: the SUM is %w", errs.ErrTooLarge)
 
 func (t tally) total(a *aggregate, e *env) table.Value {
 	switch {

@@ -75,11 +75,21 @@ type assignments struct {
 func (c *compiler) assignments(set []syntax.Assignment) (a assignments) {
 	for _, one := range slices.Backward(set) {
 		column, value := c.column(one.Column), c.compile(one.Value)
+		if column != nil && column.Role == table.KeyRole {
+			c.makesKeys(one.Column)
+		}
 		if column != nil && !slices.ContainsFunc(a.columns, column.Is) {
 			a.columns, a.values = append(a.columns, column), append(a.values, value)
 		}
 	}
 	return a
+}
+
+// makesKeys refuses a statement that could store a key that Go cannot read.
+func (c *compiler) makesKeys(at syntax.Name) {
+	if c.table.Keys.Type.Own {
+		c.fail(syntax.Invalid(at.Pos, "the keys of %q have an encoding of their own, which only Go can write", c.table.Space.Name()))
+	}
 }
 
 // evaluate sets r.assigned, and returns the cell of the key if there is one.

@@ -14,6 +14,7 @@ type env struct {
 	args          []table.Value
 	row, excluded table.Row
 	totals        []table.Value // of the aggregates
+	sets          map[*expr]set // by the first of each list
 	err           error         // the first; after it, results mean nothing
 }
 
@@ -115,8 +116,11 @@ func (c *compiler) column(name syntax.Name) *table.Column {
 }
 
 func (c *compiler) read(column *table.Column, excluded bool) expr {
-	t := c.table
-	return expr{column: column, usesRow: true, affinity: affinityOf(&column.Type), eval: func(e *env) table.Value {
+	t, a := c.table, affinityOf(&column.Type)
+	if excluded { // To SQLite that is a mere value.
+		a = noAffinity
+	}
+	return expr{column: column, usesRow: true, affinity: a, eval: func(e *env) table.Value {
 		row := &e.row
 		if excluded {
 			row = &e.excluded

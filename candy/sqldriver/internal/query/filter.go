@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -98,6 +99,9 @@ func (f *filter) lookups(r *run) bool {
 		if !findsAllEqual(v, f.table.Keys.Type) {
 			return false
 		}
+		if f.table.Keys.Type.Kind == schema.Int {
+			v = v.AsNumber().AsInteger() // The lowest equals a float that may not be stored as it.
+		}
 		// What cannot be a key matches none.
 		if buffer, err := f.table.Keys.Append(r.key, v); err == nil && len(buffer)-len(r.key) <= engine.MaxKeySize {
 			r.keys, r.key = append(r.keys, buffer[len(r.key):]), buffer
@@ -140,8 +144,8 @@ func (f *filter) each(r *run, visit func() bool) error {
 			i++
 		}
 	}
-	if err != nil {
-		return err
+	if err == nil && r.tx == nil && f.table != nil {
+		err = f.table.Space.Exists() // Rows that went with their table are not just missing.
 	}
-	return r.err
+	return cmp.Or(err, r.err)
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/candystore/candystore/candy/sqldriver/internal/syntax"
 	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/schema"
 	"github.com/candystore/candystore/internal/engine/table"
 )
 
@@ -23,9 +24,13 @@ func planInsert(s *syntax.Insert, catalog engine.Catalog) (*insertion, error) {
 	if err := c.from(catalog, syntax.Source{Table: s.Table, Alias: s.Alias}); err != nil {
 		return nil, err
 	}
+	c.makesKeys(s.Table)
 	p, columns := &insertion{table: c.table}, c.table.Columns
-	if s.Columns != nil {
+	switch t := c.table; {
+	case s.Columns != nil:
 		columns = nil
+	case t.Schema.Declared && columns[0] == t.Key && t.Key.Type.Kind == schema.Int:
+		columns = columns[1:] // The values are for the columns that were declared, and the rows get numbers.
 	}
 	for _, name := range s.Columns {
 		column := c.column(name)
@@ -47,7 +52,7 @@ func planInsert(s *syntax.Insert, catalog engine.Catalog) (*insertion, error) {
 		}
 		p.rows = append(p.rows, assignments{columns, values})
 	}
-	if c.err = constants.err; s.Conflict != nil {
+	if c.fail(constants.err); s.Conflict != nil {
 		for _, name := range s.Conflict.Target {
 			if column := c.column(name); column != nil && column.Role != table.KeyRole {
 				return nil, syntax.Invalid(name.Pos, "only the key can conflict, and that is %q", c.table.KeyColumn().Name)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"sync"
 	"sync/atomic"
 
 	"github.com/candystore/candystore/internal/engine/errs"
@@ -18,8 +17,8 @@ import (
 type numbering struct {
 	last atomic.Int64
 
-	mu      sync.Mutex
-	scanned bool
+	scanning chan struct{} // a lock whose wait a context can end
+	scanned  atomic.Bool
 }
 
 // numbering returns nil for a table whose keys are not integers.
@@ -29,7 +28,7 @@ func (d *Database) numbering(t *table.Table) *numbering {
 	}
 	n, ok := d.numberings.Load(t.Space.ID())
 	if !ok {
-		n, _ = d.numberings.LoadOrStore(t.Space.ID(), new(numbering))
+		n, _ = d.numberings.LoadOrStore(t.Space.ID(), &numbering{scanning: make(chan struct{}, 1)})
 	}
 	return n.(*numbering)
 }
@@ -46,8 +45,10 @@ func (n *numbering) note(key table.Value) int64 {
 }
 
 func (n *numbering) next(ctx context.Context, t *table.Table) (table.Value, error) {
-	if err := n.scan(ctx, t); err != nil {
-		return table.Value{}, err
+	if !n.scanned.Load() {
+		if err := n.scan(ctx, t); err != nil {
+			return table.Value{}, err
+		}
 	}
 	for {
 		last := n.last.Load()
@@ -61,9 +62,13 @@ func (n *numbering) next(ctx context.Context, t *table.Table) (table.Value, erro
 }
 
 func (n *numbering) scan(ctx context.Context, t *table.Table) error {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if n.scanned {
+	select {
+	case n.scanning <- struct{}{}:
+		defer func() { <-n.scanning }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if n.scanned.Load() {
 		return nil
 	}
 	for entry, err := range t.Space.Direct().Keys() {
@@ -77,6 +82,6 @@ func (n *numbering) scan(ctx context.Context, t *table.Table) error {
 			n.note(key)
 		}
 	}
-	n.scanned = true
+	n.scanned.Store(true)
 	return nil
 }

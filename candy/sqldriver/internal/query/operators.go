@@ -3,6 +3,7 @@ package query
 import (
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/candystore/candystore/candy/sqldriver/internal/syntax"
 	"github.com/candystore/candystore/internal/engine"
@@ -103,6 +104,9 @@ func between(x, low, high expr) evaluator {
 }
 
 func in(x expr, list []expr) evaluator {
+	if len(list) > shortList && !slices.ContainsFunc(list, func(x expr) bool { return x.usesRow }) {
+		return inSet(x, list)
+	}
 	equal := comparison("=", x, expr{})
 	return func(e *env) table.Value {
 		v, result := x.eval(e), no
@@ -141,7 +145,7 @@ func likeness(args []expr) evaluator {
 		case len(pattern.String()) > maxPattern:
 			return e.fail(fmt.Errorf("LIKE pattern %w: the limit is %d bytes", errs.ErrTooLarge, maxPattern))
 		}
-		return verdict(like(text.String(), pattern.String(), escape))
+		return verdict(like(text.Text(), pattern.Text(), escape))
 	}
 }
 
@@ -151,7 +155,7 @@ func concatenation(x, y evaluator) evaluator {
 		if first.Class == table.Null || second.Class == table.Null {
 			return table.Value{}
 		}
-		if a, b := first.String(), second.String(); len(a)+len(b) <= engine.MaxValueSize {
+		if a, b := first.Text(), second.Text(); len(a)+len(b) <= engine.MaxValueSize {
 			return table.TextOf(a + b)
 		}
 		return e.fail(fmt.Errorf("result of || %w: the limit is %d bytes", errs.ErrTooLarge, engine.MaxValueSize))

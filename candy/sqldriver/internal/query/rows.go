@@ -1,10 +1,10 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
-	"iter"
 	"slices"
 
 	"github.com/candystore/candystore/internal/engine"
@@ -20,30 +20,36 @@ type Rows struct {
 	cells []table.Value
 	room  [4]table.Value // spares a narrow row an allocation
 
-	next func() ([]table.Value, error, bool)
-	stop func()
+	stream *stream // while more may follow the cells
+	err    error   // follows them
 }
 
 // Next returns a row that is valid until the next call, or io.EOF.
 func (rows *Rows) Next() ([]table.Value, error) {
-	if rows.next != nil {
-		if row, err, ok := rows.next(); ok {
-			return row, err
-		}
+	if len(rows.cells) == 0 && rows.stream != nil {
+		rows.take(rows.stream.next())
 	}
 	if len(rows.cells) == 0 {
-		return nil, io.EOF
+		return nil, cmp.Or(rows.err, io.EOF)
 	}
 	row := rows.cells[:len(rows.Names)]
 	rows.cells = rows.cells[len(row):]
 	return row, nil
 }
 
+func (rows *Rows) take(b batch) {
+	if b.last {
+		rows.Close()
+	}
+	rows.cells, rows.err = b.cells, b.err
+}
+
 // Close ends a stream.
 func (rows *Rows) Close() {
-	if rows.cells = nil; rows.stop != nil {
-		rows.stop()
+	if rows.stream != nil {
+		rows.stream.stop()
 	}
+	rows.cells, rows.stream = nil, nil
 }
 
 var errTooMuch = errors.New("the rows are too large to read ahead")
@@ -75,8 +81,10 @@ func (p *selection) open(ctx context.Context, s *Session, args []table.Value) (*
 		err = errTooMuch
 	}
 	if errors.Is(err, errTooMuch) {
-		rows.cells, err = nil, nil
-		rows.next, rows.stop = iter.Pull2(p.stream(&run{Database: s.Database, ctx: ctx, tx: s.tx, env: env{args: slices.Clone(args)}}))
+		rows.stream, err = p.stream(&run{Database: s.Database, ctx: ctx, tx: s.tx, env: env{args: slices.Clone(args)}}), nil
+		if rows.take(rows.stream.next()); len(rows.cells) == 0 {
+			err = rows.err
+		}
 	}
 	return rows, err
 }
@@ -84,17 +92,4 @@ func (p *selection) open(ctx context.Context, s *Session, args []table.Value) (*
 func (p *selection) isSmall() bool {
 	n, err := p.table.Space.Len()
 	return err != nil || n <= smallTable // An error shows soonest that way.
-}
-
-func (p *selection) stream(r *run) iter.Seq2[[]table.Value, error] {
-	return func(yield func([]table.Value, error) bool) {
-		going := true
-		err := p.produce(r, func(row []table.Value) bool {
-			going = yield(row, nil)
-			return going
-		})
-		if err != nil && going {
-			yield(nil, err)
-		}
-	}
 }

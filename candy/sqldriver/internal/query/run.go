@@ -30,7 +30,7 @@ func (s *Session) newRun(ctx context.Context, tx *engine.Tx, args []table.Value)
 	if cap(r.key)+cap(r.value) > maxKept {
 		*r = run{}
 	}
-	r.Database, r.ctx, r.tx, r.args, r.err = s.Database, ctx, tx, args, nil
+	r.Database, r.ctx, r.tx, r.args, r.sets, r.err = s.Database, ctx, tx, args, nil, nil
 	return r
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/candystore/candystore/candy/sqldriver/internal/syntax"
 	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/engine/schema"
 	"github.com/candystore/candystore/internal/engine/table"
 )
 
@@ -135,7 +136,10 @@ func positionOf(n *syntax.Expr) (position int64, ok bool) {
 type window struct{ skip, take int64 }
 
 func (p *selection) window(e *env) (window, error) {
-	w := window{skip: bound(e, "OFFSET", p.offset, 0), take: bound(e, "LIMIT", p.limit, math.MaxInt64)}
+	w := window{take: bound(e, "LIMIT", p.limit, math.MaxInt64)}
+	if w.take > 0 {
+		w.skip = bound(e, "OFFSET", p.offset, 0)
+	}
 	return w, e.err
 }
 
@@ -144,8 +148,8 @@ func bound(e *env, clause string, x expr, otherwise int64) int64 {
 		return otherwise
 	}
 	given := x.eval(e)
-	switch v := given.AsNumber().AsInteger(); {
-	case v.Class != table.Int:
+	switch v, ok := table.Fit(given, &schema.Type{Kind: schema.Int}); {
+	case !ok:
 		e.fail(fmt.Errorf("%w: %s takes an integer, not %s", fs.ErrInvalid, clause, given.Show()))
 	case v.Int() >= 0:
 		return v.Int()

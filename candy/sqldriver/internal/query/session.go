@@ -60,6 +60,13 @@ func (s *Session) End(commit bool) error {
 	return t.tx.Commit()
 }
 
+// Reset rolls back a transaction that was left open.
+func (s *Session) Reset() {
+	if s.tx != nil {
+		_ = s.End(false) // A rollback writes nothing.
+	}
+}
+
 // Check reports what is wrong with the names in a single statement.
 func (s *Session) Check(p *Prepared) (err error) {
 	if len(p.Statements) == 1 {
@@ -115,7 +122,7 @@ func (s *Session) exec(ctx context.Context, p *Prepared, args []table.Value) (Re
 	if err != nil {
 		return Result{}, err
 	}
-	if insert, ok := plan.(*insertion); ok && s.tx == nil && insert.isOneWrite() {
+	if insert, ok := plan.(*insertion); ok && s.tx == nil && insert.isOneWrite() && !s.store.Contended() {
 		return insert.executeAlone(s.newRun(ctx, nil, args))
 	}
 	return s.atomically(ctx, p, func(tx *engine.Tx) (Result, error) { return plan.execute(s.newRun(ctx, tx, args)) })

@@ -49,7 +49,9 @@ func (p *selection) sort(r *run, w window, yield func([]table.Value) bool) error
 	if err := p.each(r, func() bool { return s.add(r) }); err != nil {
 		return err
 	}
-	s.trim()
+	if s.trim(r); r.err != nil {
+		return r.err
+	}
 	for _, row := range s.rows {
 		if w.admits() && !yield(row[len(p.order):]) {
 			break
@@ -69,7 +71,7 @@ func (s *sorter) add(r *run) bool {
 	r.cells = s.appendRow(r.cells, &r.env)
 	s.rows, s.memory = append(s.rows, slices.Clone(r.cells)), s.memory+memoryOf(r.cells)
 	if len(s.rows) >= 2*s.keep || s.memory > r.sortMemory && len(s.rows) > s.keep {
-		s.trim()
+		s.trim(r)
 	}
 	if s.memory > r.sortMemory {
 		r.fail(fmt.Errorf("sort %w: its rows take over %d MiB; add a LIMIT, or select less", errs.ErrTooLarge, r.sortMemory>>20))
@@ -77,8 +79,13 @@ func (s *sorter) add(r *run) bool {
 	return true
 }
 
-func (s *sorter) trim() {
-	slices.SortFunc(s.rows, s.compareRows)
+func (s *sorter) trim(r *run) {
+	slices.SortFunc(s.rows, func(a, b []table.Value) int {
+		if !r.alive() {
+			return 0 // Rows that are all equal end a sort soonest.
+		}
+		return s.compareRows(a, b)
+	})
 	if len(s.rows) > s.keep {
 		for _, row := range s.rows[s.keep:] {
 			s.memory -= memoryOf(row)

@@ -47,7 +47,7 @@ func (a affinity) apply(v table.Value) table.Value {
 	case a == numericAffinity:
 		return v.AsNumber()
 	case a == textAffinity && v.IsNumber():
-		return table.TextOf(v.String())
+		return table.TextOf(v.Text())
 	case a == bytesAffinity && v.Class == table.Text:
 		return table.BlobOf(v.String())
 	}

@@ -61,6 +61,7 @@ func init() {
 		"INSERT OR ... (use ON CONFLICT)":  "INSERT OR",
 		"REPLACE (use ON CONFLICT)":        "REPLACE",
 		"UPDATE OR ...":                    "UPDATE OR",
+		"a row value":                      "SET (",
 		"a name with a schema":             ".",
 		"CREATE UNIQUE INDEX":              "CREATE UNIQUE",
 		"CREATE %s":                        "CREATE INDEX,CREATE VIEW,CREATE TRIGGER,CREATE TEMP,CREATE TEMPORARY,CREATE VIRTUAL",
@@ -102,6 +103,10 @@ func explain(err error, tokens *lexer.PeekingLexer) error {
 		construct = "a join (a second table)"
 	case spelling == "SELECT" && verb == "INSERT":
 		construct = "a subquery (INSERT ... SELECT)"
+	case spelling == "VALUES" && (previous == "" || previous == "("):
+		construct = "VALUES without INSERT"
+	case (verb == "UPDATE" || verb == "DELETE") && (spelling == "ORDER" || spelling == "LIMIT"):
+		construct = strings.Replace(spelling, "ORDER", "ORDER BY", 1) + " outside a SELECT"
 	case spelling == "AS" && verb != "CREATE", spelling == "SELECT" && previous != "(":
 	default:
 		construct = constructs[spelling]
