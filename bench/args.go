@@ -1,28 +1,33 @@
 package main
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
-	"github.com/candystore/candystore/bench/internal/stores"
+	"github.com/candystore/candystore/bench/internal/machine"
 )
 
-const usage = "bench [scale|structures|recovery]"
+var usage = "bench [" + strings.Join(modeNames()[1:], "|") + "]"
 
 // config is what the flags say.
 type config struct {
-	keys int
-	runs int
-	seed dataset.Seed
-	dir  string
+	keys     int
+	runs     int
+	seed     dataset.Seed
+	dir      string
+	profiles string
+	stores   []string
+	time     time.Duration
 
-	contenders []stores.Contender // of the comparison
+	chart string // of the comparison
 
-	parts       []part // of structures, as are the next two
+	parts       []string // of structures, as are the next two
 	goqiteItems int
 	backlog     int
 }
@@ -32,59 +37,80 @@ func parseArgs(args []string) (mode, config, error) {
 	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
 		name, args = args[0], args[1:]
 	}
-
-	flags := flag.NewFlagSet(usage, flag.ExitOnError)
-	measure, cfg := compare, config{keys: 1_000_000, runs: 5, goqiteItems: 5000, backlog: 10_000_000}
-	chosenStores, chosenParts := strings.Join(stores.Names(), ","), strings.Join(partNames(), ",")
-	switch name {
-	case "":
-		flags.StringVar(&chosenStores, "stores", chosenStores, "the stores to run, separated by commas")
-	case "scale":
-		measure, cfg.keys = scale, 10_000_000
-	case "structures":
-		measure, cfg.runs = structures, 3
-		flags.StringVar(&chosenParts, "parts", chosenParts, "the parts to run, separated by commas")
-		flags.IntVar(&cfg.goqiteItems, "goqite", cfg.goqiteItems, "number of items for goqite")
-		flags.IntVar(&cfg.backlog, "backlog", cfg.backlog, "number of items in the long queue")
-	case "recovery":
-		measure, cfg.keys, cfg.runs = recovery, 10_000_000, 3
-	default:
-		return nil, cfg, fmt.Errorf("no mode is called %q; usage: %s [flags]", name, usage)
+	i := slices.Index(modeNames(), name)
+	if i < 0 {
+		return nil, config{}, fmt.Errorf("no mode is called %q; usage: %s [flags]", name, usage)
 	}
-	flags.IntVar(&cfg.keys, "keys", cfg.keys, "number of keys or items")
-	flags.IntVar(&cfg.runs, "runs", cfg.runs, "number of runs to take the median of")
-	flags.Uint64Var((*uint64)(&cfg.seed), "seed", 1, "seed of the keys, the values and their order")
-	flags.StringVar(&cfg.dir, "dir", os.TempDir(), "an existing folder on the disk to measure")
-	err := flags.Parse(args)
-	if err != nil {
+	cmd := commands[i]
+	if cmd.linux && machine.ErrUnavailable != nil {
+		return nil, config{}, fmt.Errorf("%s: %w", name, machine.ErrUnavailable)
+	}
+
+	cfg := config{stores: cmd.stores, parts: partNames(), goqiteItems: 5000, backlog: 10_000_000}
+	flags := cmd.flags(&cfg)
+	if err := flags.Parse(args); err != nil {
 		return nil, cfg, err
 	}
-
 	if flags.NArg() > 0 {
 		return nil, cfg, fmt.Errorf("unexpected argument %q; usage: %s [flags]", flags.Arg(0), usage)
 	}
 	if least := min(cfg.keys, cfg.runs, cfg.goqiteItems, cfg.backlog); least < 1 {
 		return nil, cfg, fmt.Errorf("sizes and -runs must be at least 1, not %d", least)
 	}
-	if cfg.contenders, err = choose("-stores", chosenStores, stores.Named); err != nil {
-		return nil, cfg, err
+	if cmd.time > 0 && cfg.time <= 0 {
+		return nil, cfg, fmt.Errorf("-time must be positive, not %v", cfg.time)
 	}
-	cfg.parts, err = choose("-parts", chosenParts, partNamed)
-	return measure, cfg, err
+	return cmd.measure, cfg, cmp.Or(
+		checkChoice("store", cfg.stores, slices.Concat(cmd.stores, cmd.others)),
+		checkChoice("part", cfg.parts, partNames()),
+	)
 }
 
-// choose looks up each name in a flag's list.
-func choose[T any](flagName, list string, named func(string) (T, error)) (chosen []T, err error) {
-	names := strings.Split(list, ",")
-	for i, name := range names {
-		if slices.Contains(names[:i], name) {
-			return nil, fmt.Errorf("%s names %q twice", flagName, name)
-		}
-		item, err := named(name)
-		if err != nil {
-			return nil, err
-		}
-		chosen = append(chosen, item)
+// flags defines those that apply to the command.
+func (c command) flags(cfg *config) *flag.FlagSet {
+	flags := flag.NewFlagSet(usage, flag.ExitOnError)
+	flags.IntVar(&cfg.keys, "keys", cmp.Or(c.keys, 1_000_000), "number of keys or items")
+	flags.IntVar(&cfg.runs, "runs", cmp.Or(c.runs, 5), "number of runs to take the median of")
+	flags.Uint64Var((*uint64)(&cfg.seed), "seed", 1, "seed of the keys, the values and their order")
+	flags.StringVar(&cfg.dir, "dir", os.TempDir(), "an existing folder on the disk to measure")
+	if c.stores != nil {
+		flags.Var((*nameList)(&cfg.stores), "stores", "the stores to run, separated by commas")
 	}
-	return chosen, nil
+	if c.time > 0 {
+		flags.DurationVar(&cfg.time, "time", c.time, "how long each measurement may take")
+	}
+	if c.name != "scale" { // It starts no child.
+		flags.StringVar(&cfg.profiles, "cpuprofile", "", "a `folder` for a CPU profile of each measurement's last run")
+	}
+	switch c.name {
+	case "":
+		flags.StringVar(&cfg.chart, "chart", "", "a `file` to draw the results in, as SVG")
+	case "structures":
+		flags.Var((*nameList)(&cfg.parts), "parts", "the parts to run, separated by commas")
+		flags.IntVar(&cfg.goqiteItems, "goqite", cfg.goqiteItems, "number of items for goqite")
+		flags.IntVar(&cfg.backlog, "backlog", cfg.backlog, "number of items in the long queue")
+	}
+	return flags
+}
+
+// A nameList is a flag whose items are separated by commas.
+type nameList []string
+
+func (l *nameList) String() string { return strings.Join(*l, ",") }
+
+func (l *nameList) Set(text string) error {
+	*l = strings.Split(text, ",")
+	return nil
+}
+
+func checkChoice(noun string, chosen, offered []string) error {
+	for i, name := range chosen {
+		if slices.Contains(chosen[:i], name) {
+			return fmt.Errorf("-%ss names %q twice", noun, name)
+		}
+		if !slices.Contains(offered, name) {
+			return fmt.Errorf("no %s is called %q in this mode; choose from %s", noun, name, strings.Join(offered, ", "))
+		}
+	}
+	return nil
 }

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
+	"github.com/candystore/candystore/bench/internal/stats"
+	"github.com/candystore/candystore/bench/internal/table"
 	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/queue"
 )
@@ -33,11 +35,11 @@ func measureBacklog(ctx context.Context, cfg config) (string, error) {
 		fills, opens = append(fills, backlogFill.job(cfg, size)), append(opens, backlogOpen.job(cfg, size))
 	}
 	return inNewFolder(cfg.dir, func() (string, error) {
-		filled, err := takeReadings(ctx, 1, spawn[reading], fills...)
+		filled, err := takeReadings(ctx, 1, spawn, fills...)
 		if err != nil {
 			return "", err
 		}
-		opened, err := takeReadings(ctx, cfg.runs, spawn[reading], opens...)
+		opened, err := takeReadings(ctx, cfg.runs, spawn, opens...)
 		if err != nil {
 			return "", err
 		}
@@ -46,12 +48,12 @@ func measureBacklog(ctx context.Context, cfg config) (string, error) {
 		for i, open := range opens {
 			rows = append(rows, []string{
 				fmt.Sprint(open.Keys),
-				formatBytes(filled[fills[i]][0].Heap),
-				formatBytes(median(samples(opened[open], heapOf))),
-				formatNanos(median(samples(opened[open], nanosOf))),
+				table.Bytes(filled[fills[i]][0].Heap),
+				table.Bytes(stats.Median(samples(opened[open], heapOf))),
+				table.Millis(stats.Median(samples(opened[open], nanosOf))),
 			})
 		}
-		return formatRows(fmt.Sprintf("A queue half ready and half delayed, median of %d opens", cfg.runs), rows...), nil
+		return table.Format(fmt.Sprintf("A queue half ready and half delayed, median of %d opens", cfg.runs), rows...), nil
 	})
 }
 

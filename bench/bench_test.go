@@ -9,7 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/candystore/candystore/bench/internal/stats"
 	"github.com/candystore/candystore/bench/internal/stores"
+	"github.com/candystore/candystore/bench/internal/table"
 	"github.com/candystore/candystore/candy"
 )
 
@@ -85,7 +87,7 @@ func TestRecoveryFindsTheKeysAfterAKillAndARebuild(t *testing.T) {
 
 func TestRecoveryCatchesMissingKeys(t *testing.T) {
 	written := job{Probe: insertUntilKilled.name, Dir: t.TempDir(), Keys: 10, Seed: 1, Crash: true}
-	_, err := spawn[reading](t.Context(), written)
+	_, err := spawn(t.Context(), written)
 	require.NoError(t, err)
 
 	_, err = timeOpen(t.Context(), job{Dir: written.Dir, Keys: 11, Seed: 1})
@@ -104,24 +106,30 @@ func TestTheLRUEvictsTheKeyUnusedForLongest(t *testing.T) {
 }
 
 func TestRatiosAreTakenWithinARun(t *testing.T) {
-	assert.InDelta(t, 2, medianRatio([]float64{2, 20, 30}, []float64{1, 10, 3}), 1e-9)
+	assert.InDelta(t, 2, stats.MedianRatio([]float64{2, 20, 30}, []float64{1, 10, 3}), 1e-9)
 }
 
-func TestReportGivesMediansAndRatiosAgainstCandy(t *testing.T) {
-	_, cfg, err := parseArgs([]string{"-stores", "candy,map", "-runs", "3"})
+func TestReportGivesMediansAndRatiosAndShowsALoss(t *testing.T) {
+	_, cfg, err := parseArgs([]string{"-stores", "candy,map,pebble", "-runs", "3"})
 	require.NoError(t, err)
-	hits := func(nanos ...float64) (trials []trial) {
-		for _, n := range nanos {
-			trials = append(trials, trial{"hit": {Nanos: n}})
+	grid := &table.Grid{}
+	for _, run := range [][3]float64{{90, 50, 45}, {10, 40, 5}, {20, 60, 10}} {
+		for i, store := range cfg.stores {
+			f := figures{}
+			for _, row := range phaseNames() {
+				f.setCost(row, cost{Nanos: run[i]})
+			}
+			grid.Add(store, f)
 		}
-		return trials
 	}
 
-	report := formatComparison(cfg, results{"candy": hits(90, 10, 20), "map": hits(50, 40, 60)})
+	report := formatComparison(cfg, grid)
 
-	assert.Regexp(t, `hit +20\.0 +50\.0\n`, report)
-	assert.Regexp(t, `hit +400% +40%\n`, report)
-	assert.Regexp(t, `hit +1\.00 +2\.50\n`, report)
+	assert.Regexp(t, `hit +20 \(400%\) +50 \(40%\)`, report)
+	assert.Regexp(t, `hit +1\.00 +3\.00 +0\.50\n`, report)
+	assert.Regexp(t, `hit +0\.33 +1\.00 +0\.17\n`, report)
+	assert.Regexp(t, `hit +pebble +0\.50\n`, report)
+	assert.Equal(t, "pebble is 2.0 times as fast as candy", verdict(grid, "hit"))
 }
 
 func TestEachRunStartsWithTheNextStore(t *testing.T) {
@@ -134,6 +142,8 @@ func TestBadArgumentsAreRefused(t *testing.T) {
 		`no part is called "heap"`:    {"structures", "-parts", "heap"},
 		`no mode is called "fast"`:    {"fast"},
 		`names "map" twice`:           {"-stores", "map,map"},
+		`no store is called "pwrite"`: {"cores", "-stores", "pwrite"},
+		"must be positive":            {"ycsb", "-time", "0s"},
 		"at least 1":                  {"scale", "-keys", "0"},
 		`unexpected argument "scale"`: {"-keys", "10", "scale"},
 	} {
@@ -157,9 +167,7 @@ func TestChecksCatchAWrongStore(t *testing.T) {
 		{ignoresDeletes, "delete"},
 	} {
 		t.Run(string(tc.fault), func(t *testing.T) {
-			contender, err := stores.Named("map")
-			require.NoError(t, err)
-			sound, err := contender.Open(t.TempDir())
+			sound, err := stores.Map.Open("", stores.Options{})
 			require.NoError(t, err)
 
 			_, err = runTrial(&wrongStore{Store: sound, fault: tc.fault}, 100, 1)

@@ -8,9 +8,14 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime/pprof"
 	"time"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
+	"github.com/candystore/candystore/bench/internal/machine"
+	"github.com/candystore/candystore/bench/internal/stores"
 )
 
 // Each measurement has a process of its own, so that none is charged for the
@@ -18,20 +23,25 @@ import (
 // marked by childVariable. It reads a job and writes its result, both as JSON.
 const childVariable = "CANDY_BENCH_CHILD"
 
-// A job names either a store, to get its trial, or a probe, to get its reading.
+// A job names the probe that a child is to take, and what to take it on.
 type job struct {
-	Store string
-	Probe string
-	Dir   string
-	Keys  int
-	Seed  dataset.Seed
-	Crash bool // the child dies of SIGKILL as soon as it has answered
+	Probe      string
+	Store      string // for the probes that can take several
+	Options    stores.Options
+	Goroutines int
+	ValueSize  int
+	Time       time.Duration // of each time-boxed measurement
+	Profiles   string        // the folder for CPU profiles, if any
+	Dir        string
+	Keys       int
+	Seed       dataset.Seed
+	Crash      bool // the child dies of SIGKILL as soon as it has answered
 }
 
 func isChild() bool { return os.Getenv(childVariable) != "" }
 
 // spawn runs a job in a child, on whatever j.Dir holds.
-func spawn[Result any](ctx context.Context, j job) (result Result, err error) {
+func spawn(ctx context.Context, j job) (result reading, err error) {
 	self, err := os.Executable()
 	if err != nil {
 		return result, err
@@ -55,8 +65,18 @@ func spawn[Result any](ctx context.Context, j job) (result Result, err error) {
 }
 
 // spawnAfresh is spawn on an empty j.Dir.
-func spawnAfresh[Result any](ctx context.Context, j job) (Result, error) {
-	return inNewFolder(j.Dir, func() (Result, error) { return spawn[Result](ctx, j) })
+func spawnAfresh(ctx context.Context, j job) (reading, error) {
+	return inNewFolder(j.Dir, func() (reading, error) { return spawn(ctx, j) })
+}
+
+// spawnAndFlush is spawn for a folder that is used again. The flush keeps the
+// kernel from writing its pages out during the next measurement.
+func spawnAndFlush(ctx context.Context, j job) (reading, error) {
+	r, err := spawn(ctx, j)
+	if err != nil {
+		return r, err
+	}
+	return r, machine.Flush(j.Dir)
 }
 
 // inNewFolder makes dir for fn, and removes it afterwards so that the kernel
@@ -75,7 +95,7 @@ func serve(in io.Reader, out io.Writer) error {
 	if err := json.NewDecoder(in).Decode(&j); err != nil {
 		return err
 	}
-	result, err := j.do()
+	result, err := runProfiled(j)
 	if err != nil {
 		return err
 	}
@@ -88,11 +108,25 @@ func serve(in io.Reader, out io.Writer) error {
 	return nil
 }
 
-func (j job) do() (result any, err error) {
-	if j.Probe != "" {
+// runProfiled takes the job's probe, under the CPU profiler if it asks for that.
+func runProfiled(j job) (r reading, err error) {
+	if j.Profiles == "" {
 		return runProbe(j)
 	}
-	return tryStore(j)
+	if err := os.MkdirAll(j.Profiles, 0o750); err != nil {
+		return r, err
+	}
+	name := regexp.MustCompile(`\W+`).ReplaceAllString(j.String(), "-")
+	file, err := os.Create(filepath.Join(j.Profiles, name+".pprof"))
+	if err != nil {
+		return r, err
+	}
+	defer func() { err = errors.Join(err, file.Close()) }()
+	if err := pprof.StartCPUProfile(file); err != nil {
+		return r, err
+	}
+	defer pprof.StopCPUProfile()
+	return runProbe(j)
 }
 
 // crash kills this process. Leaving that to the parent would give the store's

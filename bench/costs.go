@@ -7,7 +7,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/candystore/candystore/bench/internal/machine"
+	"github.com/candystore/candystore/bench/internal/sqlite"
 	"github.com/candystore/candystore/bench/internal/sqlqueue"
+	"github.com/candystore/candystore/bench/internal/stats"
+	"github.com/candystore/candystore/bench/internal/table"
 )
 
 // sizeStep is how many times the larger of the two sizes holds the smaller.
@@ -27,7 +31,7 @@ func measureCosts(ctx context.Context, cfg config) (string, error) {
 	}
 
 	var err error
-	if c.all, err = takeReadings(ctx, cfg.runs, spawnAfresh[reading], jobs...); err != nil {
+	if c.all, err = takeReadings(ctx, cfg.runs, spawnAfresh, jobs...); err != nil {
 		return "", err
 	}
 	return c.formatTimes() + c.formatRatios(), nil
@@ -45,21 +49,23 @@ func (c costTable) nanos(p probe, size int) []float64 {
 }
 
 func (c costTable) formatTimes() string {
-	cell := func(nanos []float64) string { return fmt.Sprintf("%.1f (%.0f%%)", median(nanos), spread(nanos)) }
+	cell := func(nanos []float64) string {
+		return fmt.Sprintf("%.1f (%.0f%%)", stats.Median(nanos), stats.Spread(nanos))
+	}
 
 	rows := [][]string{{"items", fmt.Sprint(c.small), fmt.Sprint(c.large), "growth"}}
 	for _, p := range costProbes {
 		small, large := c.nanos(p, c.small), c.nanos(p, c.large)
-		rows = append(rows, []string{p.name, cell(small), cell(large), fmt.Sprintf("%.2f", medianRatio(large, small))})
+		rows = append(rows, []string{p.name, cell(small), cell(large), fmt.Sprintf("%.2f", stats.MedianRatio(large, small))})
 	}
 	var peers [][]string
 	for i, p := range goqiteProbes() {
-		peers = append(peers, []string{p.name, moduleVersion(sqlqueue.Drivers[i].Module), cell(c.nanos(p, c.cfg.goqiteItems))})
+		peers = append(peers, []string{p.name, machine.ModuleVersion(sqlite.Drivers[i].Module), cell(c.nanos(p, c.cfg.goqiteItems))})
 	}
 
-	goqite := strings.TrimSpace("goqite " + moduleVersion(sqlqueue.Module))
-	return formatRows(fmt.Sprintf("Nanoseconds per item (spread), median of %d runs", c.cfg.runs), rows...) +
-		formatRows(fmt.Sprintf("The same for send + receive + delete in %s, %d items", goqite, c.cfg.goqiteItems), peers...) +
+	goqite := strings.TrimSpace("goqite " + machine.ModuleVersion(sqlqueue.Module))
+	return table.Format(fmt.Sprintf("Nanoseconds per item (spread), median of %d runs", c.cfg.runs), rows...) +
+		table.Format(fmt.Sprintf("The same for send + receive + delete in %s, %d items", goqite, c.cfg.goqiteItems), peers...) +
 		"settings: " + sqlqueue.Settings + "\n"
 }
 
@@ -67,18 +73,18 @@ func (c costTable) formatRatios() string {
 	ratio := func(above, below probe) []string {
 		return []string{
 			above.name + " / " + below.name,
-			fmt.Sprintf("%.2f", medianRatio(c.nanos(above, c.small), c.nanos(below, c.small))),
-			fmt.Sprintf("%.2f", medianRatio(c.nanos(above, c.large), c.nanos(below, c.large))),
+			fmt.Sprintf("%.2f", stats.MedianRatio(c.nanos(above, c.small), c.nanos(below, c.small))),
+			fmt.Sprintf("%.2f", stats.MedianRatio(c.nanos(above, c.large), c.nanos(below, c.large))),
 		}
 	}
 	goqite := slices.MinFunc(goqiteProbes(), func(a, b probe) int {
-		return cmp.Compare(median(c.nanos(a, c.cfg.goqiteItems)), median(c.nanos(b, c.cfg.goqiteItems)))
+		return cmp.Compare(stats.Median(c.nanos(a, c.cfg.goqiteItems)), stats.Median(c.nanos(b, c.cfg.goqiteItems)))
 	})
 	lead := func(size int) string {
-		return fmt.Sprintf("%.2f", medianRatio(c.nanos(goqite, c.cfg.goqiteItems), c.nanos(pushReceiveAck, size)))
+		return fmt.Sprintf("%.2f", stats.MedianRatio(c.nanos(goqite, c.cfg.goqiteItems), c.nanos(pushReceiveAck, size)))
 	}
 
-	return formatRows("Ratios of time, each taken within a run",
+	return table.Format("Ratios of time, each taken within a run",
 		[]string{"items", fmt.Sprint(c.small), fmt.Sprint(c.large)},
 		ratio(pushPop, rawSet),
 		ratio(listInsert, rawSet),

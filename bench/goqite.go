@@ -7,14 +7,15 @@ import (
 	"maragu.dev/goqite"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
+	"github.com/candystore/candystore/bench/internal/sqlite"
 	"github.com/candystore/candystore/bench/internal/sqlqueue"
 )
 
-// goqiteProbes returns a probe for each of sqlqueue.Drivers, in that order.
+// goqiteProbes returns a probe for each of sqlite.Drivers, in that order.
 func goqiteProbes() (probes []probe) {
-	for _, driver := range sqlqueue.Drivers {
+	for _, driver := range sqlite.Drivers {
 		probes = append(probes, probe{"goqite on " + driver.Module, func(ctx context.Context, j job) (r reading, err error) {
-			err = driver.Use(j.Dir, func(q *goqite.Queue) error {
+			err = sqlqueue.Use(driver, j.Dir, func(q *goqite.Queue) error {
 				r, err = timeGoqite(ctx, q, j)
 				return err
 			})

@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
+	"github.com/candystore/candystore/bench/internal/stats"
+	"github.com/candystore/candystore/bench/internal/table"
 	"github.com/candystore/candystore/candy"
 )
 
@@ -28,16 +30,16 @@ var (
 // measureHitRatios gives Candy's cache and an exact LRU the same trace.
 func measureHitRatios(ctx context.Context, cfg config) (string, error) {
 	ours, theirs := cacheOnZipf.job(cfg, cfg.keys), lruOnZipf.job(cfg, cfg.keys)
-	all, err := takeReadings(ctx, cfg.runs, spawnAfresh[reading], ours, theirs)
+	all, err := takeReadings(ctx, cfg.runs, spawnAfresh, ours, theirs)
 	if err != nil {
 		return "", err
 	}
 	row := func(j job) []string {
-		return []string{j.Probe, fmt.Sprintf("%.2f%%", 100*median(samples(all[j], hitRatioOf)))}
+		return []string{j.Probe, fmt.Sprintf("%.2f%%", 100*stats.Median(samples(all[j], hitRatioOf)))}
 	}
 	title := fmt.Sprintf("Hit ratio of %d entries on %d Zipf(%v) requests, median of %d runs",
 		cacheEntries(ours), cfg.keys, zipfExponent, cfg.runs)
-	return formatRows(title, row(ours), row(theirs)), nil
+	return table.Format(title, row(ours), row(theirs)), nil
 }
 
 func cacheEntries(j job) int { return max(j.Keys/requestsPerEntry, 1) }

@@ -1,11 +1,8 @@
-// Bench measures Candy.
+// Bench measures Candy, alone and beside other stores.
 //
-//	go run . [flags]             compares it with other stores, side by side
-//	go run . scale [flags]       measures its memory and iteration with many keys
-//	go run . structures [flags]  measures its queue, list and cache
-//	go run . recovery [flags]    measures opening after a kill, and a full rebuild
+//	go run . [mode] [flags]
 //
-// README.md describes the flags and the method.
+// README.md describes the modes, the flags and the methods.
 package main
 
 import (
@@ -15,6 +12,8 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/candystore/candystore/bench/internal/machine"
 )
 
 // A mode takes its measurements in the empty folder cfg.dir and returns a report.
@@ -51,6 +50,6 @@ func run(args []string) (err error) {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("%s\nFolder: %s\n%s", describeMachine(), cfg.dir, report)
+	fmt.Printf("%s\nFolder: %s\n%s", machine.Describe(), cfg.dir, report)
 	return nil
 }

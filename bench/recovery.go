@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
+	"github.com/candystore/candystore/bench/internal/stats"
+	"github.com/candystore/candystore/bench/internal/table"
 	"github.com/candystore/candystore/candy"
 )
 
@@ -35,7 +37,7 @@ func recovery(ctx context.Context, cfg config) (string, error) {
 	for run := range cfg.runs {
 		fmt.Fprintf(os.Stderr, "run %d of %d\n", run+1, cfg.runs)
 		one, err := inNewFolder(insert.Dir, func() (readings, error) {
-			return takeReadings(ctx, 1, spawn[reading], insert, reopen, rebuild)
+			return takeReadings(ctx, 1, spawn, insert, reopen, rebuild)
 		})
 		if err != nil {
 			return "", err
@@ -48,23 +50,23 @@ func recovery(ctx context.Context, cfg config) (string, error) {
 func formatRecovery(cfg config, inserts, reopens, rebuilds []reading) string {
 	insert, reopen, rebuild := samples(inserts, nanosOf), samples(reopens, nanosOf), samples(rebuilds, nanosOf)
 	elapsed := func(nanos []float64) string {
-		return fmt.Sprintf("%s (%.0f%%)", formatNanos(median(nanos)), spread(nanos))
+		return fmt.Sprintf("%s (%.0f%%)", table.Millis(stats.Median(nanos)), stats.Spread(nanos))
 	}
 	rate := func(nanos []float64) string {
-		return fmt.Sprintf("%.0f", float64(cfg.keys)/time.Duration(median(nanos)).Seconds())
+		return fmt.Sprintf("%.0f", float64(cfg.keys)/time.Duration(stats.Median(nanos)).Seconds())
 	}
-	replayed := func(runs []reading) string { return fmt.Sprintf("%.0f", median(samples(runs, replayedOf))) }
+	replayed := func(runs []reading) string { return fmt.Sprintf("%.0f", stats.Median(samples(runs, replayedOf))) }
 
 	title := fmt.Sprintf("%d random %d-byte keys and values, seed %d, default options, median of %d runs",
 		cfg.keys, dataset.Size, cfg.seed, cfg.runs)
-	return formatRows(title,
+	return table.Format(title,
 		[]string{"", "time (spread)", "keys per second", "records replayed"},
 		[]string{insertUntilKilled.name, elapsed(insert), rate(insert), "-"},
 		[]string{openAfterKill.name, elapsed(reopen), "-", replayed(reopens)},
 		[]string{fullRebuild.name, elapsed(rebuild), rate(rebuild), replayed(rebuilds)},
-	) + formatRows("Ratios, each taken within a run",
-		[]string{"time of Open after the kill / time of a full rebuild", fmt.Sprintf("%.3f", medianRatio(reopen, rebuild))},
-		[]string{"rebuild rate / insert rate", fmt.Sprintf("%.3f", medianRatio(insert, rebuild))},
+	) + table.Ratios(
+		[]string{"time of Open after the kill / time of a full rebuild", fmt.Sprintf("%.3f", stats.MedianRatio(reopen, rebuild))},
+		[]string{"rebuild rate / insert rate", fmt.Sprintf("%.3f", stats.MedianRatio(insert, rebuild))},
 	)
 }
 

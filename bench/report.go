@@ -2,60 +2,51 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
+	"github.com/candystore/candystore/bench/internal/machine"
+	"github.com/candystore/candystore/bench/internal/stats"
 	"github.com/candystore/candystore/bench/internal/stores"
+	"github.com/candystore/candystore/bench/internal/table"
 )
 
-func formatComparison(cfg config, all results) string {
+// describeSize heads the report of a mode whose keys and values are dataset's pairs.
+func describeSize(cfg config) string {
+	return fmt.Sprintf("%d random %d-byte keys and values, seed %d, median of %d runs", cfg.keys, dataset.Size, cfg.seed, cfg.runs)
+}
+
+// formatLeads sets Candy's time against that of the fastest rival in each row.
+func formatLeads(grid *table.Grid, rivals []string, rows ...string) string {
+	lines := [][]string{{"", "fastest peer", "lead"}}
+	for _, row := range rows {
+		rival := grid.Least(row, rivals)
+		if rival == "" || grid.Samples(row, candyName) == nil {
+			return ""
+		}
+		lines = append(lines, []string{row, rival, table.Ratio(grid.Samples(row, rival), grid.Samples(row, candyName))})
+	}
+	return table.Format("Candy's lead: the fastest peer's time over Candy's, within each run (below 1, Candy loses)", lines...)
+}
+
+// formatSettings tells how those of the stores that are named were set up.
+func formatSettings(names []string) string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%d random %d-byte keys and values, seed %d, one goroutine, median of %d runs\n",
-		cfg.keys, dataset.Size, cfg.seed, cfg.runs)
-
-	nanos := func(store, phase string) float64 {
-		samples, _ := all.samples(store, phase)
-		return median(samples)
-	}
-	writeTable(&b, "Nanoseconds per operation", cfg.contenders, func(store, phase string) string {
-		return fmt.Sprintf("%.1f", nanos(store, phase))
-	})
-	if cfg.runs > 1 {
-		writeTable(&b, "Spread: slowest run minus fastest, as a share of the median", cfg.contenders, func(store, phase string) string {
-			samples, _ := all.samples(store, phase)
-			return fmt.Sprintf("%.0f%%", spread(samples))
-		})
-	}
-	if candy := stores.Candy.Name; all[candy] != nil {
-		writeTable(&b, "Time as a multiple of Candy's (above 1, Candy is faster)", cfg.contenders, func(store, phase string) string {
-			return fmt.Sprintf("%.2f", nanos(store, phase)/nanos(candy, phase))
-		})
-	}
-	writeTable(&b, "Go allocations per operation, background work included", cfg.contenders, func(store, phase string) string {
-		_, allocs := all.samples(store, phase)
-		return fmt.Sprintf("%.3f", median(allocs))
-	})
-
-	for _, c := range cfg.contenders {
-		fmt.Fprintf(&b, "\n%s\n", strings.TrimSpace(c.Name+" "+moduleVersion(c.Module)))
-		fmt.Fprintf(&b, "  settings:              %s\n", c.Settings)
-		fmt.Fprintf(&b, "  survives kill -9:      %s\n", c.Kill)
-		fmt.Fprintf(&b, "  survives a power cut:  %s\n", c.PowerCut)
+	for _, c := range stores.All {
+		if slices.Contains(names, c.Name) {
+			fmt.Fprintf(&b, "\n%s\n", strings.TrimSpace(c.Name+" "+machine.ModuleVersion(c.Module)))
+			fmt.Fprintf(&b, "  settings:              %s\n", c.Settings)
+			fmt.Fprintf(&b, "  survives kill -9:      %s\n", c.Kill)
+			fmt.Fprintf(&b, "  survives a power cut:  %s\n", c.PowerCut)
+		}
 	}
 	return b.String()
 }
 
-// writeTable writes a row for each phase and a column for each store.
-func writeTable(b *strings.Builder, title string, columns []stores.Contender, cell func(store, phase string) string) {
-	fmt.Fprintf(b, "\n%s\n%-8s", title, "")
-	for _, c := range columns {
-		fmt.Fprintf(b, " %9s", c.Name)
-	}
-	for _, p := range phases {
-		fmt.Fprintf(b, "\n%-8s", p.name)
-		for _, c := range columns {
-			fmt.Fprintf(b, " %9s", cell(c.Name, p.name))
-		}
-	}
-	b.WriteByte('\n')
+// formatAllocs lays out the allocations that setCost recorded beside some rows.
+func formatAllocs(grid *table.Grid, rows ...string) string {
+	return grid.Format("Go allocations per operation, background work included", rows, func(row, column string) string {
+		return fmt.Sprintf("%.3f", stats.Median(grid.Samples(row+allocsSuffix, column)))
+	})
 }

@@ -29,24 +29,3 @@ func rotated[T any](items []T, by int) []T {
 	by %= len(items)
 	return slices.Concat(items[by:], items[:by])
 }
-
-func median[T ~int64 | ~float64](samples []T) T {
-	sorted := slices.Sorted(slices.Values(samples))
-	n := len(sorted)
-	return (sorted[(n-1)/2] + sorted[n/2]) / 2
-}
-
-// spread is the largest sample minus the smallest, in percent of the median.
-func spread(samples []float64) float64 {
-	return 100 * (slices.Max(samples) - slices.Min(samples)) / median(samples)
-}
-
-// medianRatio divides within each run before it takes the median, so that both
-// sides of a ratio met the machine in much the same state.
-func medianRatio(above, below []float64) float64 {
-	ratios := make([]float64, len(above))
-	for run := range ratios {
-		ratios[run] = above[run] / below[run]
-	}
-	return median(ratios)
-}

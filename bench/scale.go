@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
+	"github.com/candystore/candystore/bench/internal/stats"
 	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/repo"
 )
@@ -63,7 +64,7 @@ func scale(ctx context.Context, cfg config) (report string, err error) {
 		}
 		wholeTimes = append(wholeTimes, time.Since(start))
 	}
-	repoTime, wholeTime := median(repoTimes), median(wholeTimes)
+	repoTime, wholeTime := stats.Median(repoTimes), stats.Median(wholeTimes)
 
 	var b strings.Builder
 	fmt.Fprintf(&b, "%d random %d-byte keys and values, seed %d, default options; times are medians of %d runs\n\n",

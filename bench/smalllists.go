@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
+	"github.com/candystore/candystore/bench/internal/table"
 	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/list"
 )
@@ -16,12 +17,12 @@ var smallLists = probe{"small lists", onCandy(fillSmallLists)}
 // measureSmallLists runs once, as the heap does not depend on the machine's load.
 func measureSmallLists(ctx context.Context, cfg config) (string, error) {
 	j := smallLists.job(cfg, cfg.keys)
-	all, err := takeReadings(ctx, 1, spawnAfresh[reading], j)
+	all, err := takeReadings(ctx, 1, spawnAfresh, j)
 	if err != nil {
 		return "", err
 	}
 	title := fmt.Sprintf("%d lists of %d entries", cfg.keys, smallListEntries)
-	return formatRows(title, []string{"Go heap after GC", formatBytes(all[j][0].Heap)}), nil
+	return table.Format(title, []string{"Go heap after GC", table.Bytes(all[j][0].Heap)}), nil
 }
 
 // fillSmallLists writes every list, reads each back, and then weighs the heap.

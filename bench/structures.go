@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
 )
@@ -29,18 +28,13 @@ func partNames() (names []string) {
 	return names
 }
 
-func partNamed(name string) (part, error) {
-	i := slices.Index(partNames(), name)
-	if i < 0 {
-		return part{}, fmt.Errorf("no part is called %q; choose from %s", name, strings.Join(partNames(), ", "))
-	}
-	return parts[i], nil
-}
-
 // structures measures the queue, the list and the cache.
 func structures(ctx context.Context, cfg config) (string, error) {
 	report := fmt.Sprintf("%d-byte keys and values, seed %d, default options and codecs, one goroutine\n", dataset.Size, cfg.seed)
-	for _, p := range cfg.parts {
+	for _, p := range parts {
+		if !slices.Contains(cfg.parts, p.name) {
+			continue
+		}
 		section, err := p.measure(ctx, cfg)
 		if err != nil {
 			return "", fmt.Errorf("%s: %w", p.name, err)

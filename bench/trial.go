@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"runtime"
-	"time"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
 	"github.com/candystore/candystore/bench/internal/stores"
@@ -42,30 +40,20 @@ var phases = []phase{
 	{name: "delete", version: dataset.Updated, timed: deleteAll, verify: findNone},
 }
 
-// A cost is the mean over the operations of one phase. Allocs covers the whole
-// process, so it includes the store's background work.
-type cost struct{ Nanos, Allocs float64 }
+var trialProbe = probe{"trial", onStore(func(store stores.Store, j job) (figures, error) {
+	return runTrial(store, j.Keys, j.Seed)
+})}
 
-// A trial holds the costs of one run of one store, by phase name.
-type trial map[string]cost
-
-// tryStore runs a trial of the store that a job names.
-func tryStore(j job) (trial, error) {
-	contender, err := stores.Named(j.Store)
-	if err != nil {
-		return nil, err
+func phaseNames() (names []string) {
+	for _, p := range phases {
+		names = append(names, p.name)
 	}
-	store, err := contender.Open(j.Dir)
-	if err != nil {
-		return nil, err
-	}
-	costs, err := runTrial(store, j.Keys, j.Seed)
-	return costs, errors.Join(err, store.Close())
+	return names
 }
 
 // runTrial takes an empty store through all phases.
-func runTrial(store stores.Store, keys int, seed dataset.Seed) (trial, error) {
-	costs := trial{}
+func runTrial(store stores.Store, keys int, seed dataset.Seed) (figures, error) {
+	costs := figures{}
 	pairs := make([]dataset.Pair, keys)
 	order := rand.New(rand.NewPCG(uint64(seed), 0))
 	for _, p := range phases {
@@ -73,7 +61,7 @@ func runTrial(store stores.Store, keys int, seed dataset.Seed) (trial, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", p.name, err)
 		}
-		costs[p.name] = c
+		costs.setCost(p.name, c)
 	}
 	return costs, nil
 }
@@ -95,18 +83,11 @@ func (p phase) layOut(pairs []dataset.Pair, seed dataset.Seed, order *rand.Rand)
 }
 
 func (p phase) measure(store stores.Store, b batch) (cost, error) {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	start := time.Now()
-	err := p.timed(store, b)
-	elapsed := time.Since(start)
-	runtime.ReadMemStats(&after)
-
+	c, err := costOf(len(b.pairs), func() error { return p.timed(store, b) })
 	if err == nil && p.verify != nil {
 		err = p.verify(store, b)
 	}
-	n := float64(len(b.pairs))
-	return cost{Nanos: float64(elapsed) / n, Allocs: float64(after.Mallocs-before.Mallocs) / n}, err
+	return c, err
 }
 
 func setAll(store stores.Store, b batch) error {

@@ -2,6 +2,8 @@ package stores
 
 import (
 	"errors"
+	"math"
+	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -20,10 +22,13 @@ var badgerPeer = Contender{
 // messages to the goroutines that otherwise track Badger's timestamps.
 type badgerStore struct {
 	db         *badger.DB
-	lastCommit uint64
+	lastCommit atomic.Uint64
 }
 
-func openBadger(dir string) (Store, error) {
+// newest is the timestamp at which a read sees every commit.
+const newest = math.MaxUint64
+
+func openBadger(dir string, _ Options) (Store, error) {
 	db, err := badger.OpenManaged(badger.DefaultOptions(dir).
 		WithMemTableSize(8 << 20). // a shallow skiplist speeds reads and writes alike
 		WithDetectConflicts(false).
@@ -31,11 +36,22 @@ func openBadger(dir string) (Store, error) {
 		WithCompression(options.None).
 		WithBlockCacheSize(0).
 		WithLoggingLevel(badger.ERROR))
-	return &badgerStore{db: db}, err
+	if err != nil {
+		return nil, err
+	}
+	db.SetDiscardTs(newest) // Otherwise compaction would carry every old version along.
+	s := &badgerStore{db: db}
+	s.lastCommit.Store(db.MaxVersion())
+	return s, nil
 }
 
 func (s *badgerStore) Set(key, value []byte) error {
 	return s.update(func(txn *badger.Txn) error { return txn.Set(key, value) })
+}
+
+func (s *badgerStore) setBatch(entries []Entry) error {
+	batch := s.db.NewWriteBatchAt(s.lastCommit.Add(1))
+	return errors.Join(setEach(entries, batch.Set), batch.Flush())
 }
 
 func (s *badgerStore) Delete(key []byte) error {
@@ -43,17 +59,16 @@ func (s *badgerStore) Delete(key []byte) error {
 }
 
 func (s *badgerStore) update(write func(*badger.Txn) error) error {
-	txn := s.db.NewTransactionAt(s.lastCommit, true)
+	txn := s.db.NewTransactionAt(newest, true)
 	defer txn.Discard()
 	if err := write(txn); err != nil {
 		return err
 	}
-	s.lastCommit++
-	return txn.CommitAt(s.lastCommit, nil)
+	return txn.CommitAt(s.lastCommit.Add(1), nil)
 }
 
 func (s *badgerStore) Get(buf, key []byte) ([]byte, bool, error) {
-	txn := s.db.NewTransactionAt(s.lastCommit, false)
+	txn := s.db.NewTransactionAt(newest, false)
 	defer txn.Discard()
 	item, err := txn.Get(key)
 	if errors.Is(err, badger.ErrKeyNotFound) {
@@ -67,7 +82,7 @@ func (s *badgerStore) Get(buf, key []byte) ([]byte, bool, error) {
 }
 
 func (s *badgerStore) Each(visit func(key, value []byte)) error {
-	txn := s.db.NewTransactionAt(s.lastCommit, false)
+	txn := s.db.NewTransactionAt(newest, false)
 	defer txn.Discard()
 	// Small values lie beside their keys, so prefetching them only adds work.
 	it := txn.NewIterator(badger.IteratorOptions{PrefetchValues: false})

@@ -12,7 +12,7 @@ var bareFile = Contender{
 	Settings: "one appending pwrite per write, one pread per pair read, no call for a miss; no hashing, checksum or lock",
 	Kill:     "the bytes written, but it cannot be reopened",
 	PowerCut: "no write for certain, as nothing is synced",
-	Open: func(dir string) (Store, error) {
+	Open: func(dir string, _ Options) (Store, error) {
 		file, err := os.Create(filepath.Join(dir, "log"))
 		return &bareStore{file: file}, err
 	},

@@ -20,7 +20,7 @@ var bboltBucket = []byte("b")
 
 type bboltStore struct{ db *bbolt.DB }
 
-func openBbolt(dir string) (Store, error) {
+func openBbolt(dir string, _ Options) (Store, error) {
 	db, err := bbolt.Open(filepath.Join(dir, "bbolt.db"), 0o600, &bbolt.Options{
 		NoSync:          true,
 		NoGrowSync:      true,
@@ -34,7 +34,7 @@ func openBbolt(dir string) (Store, error) {
 		return nil, err
 	}
 	err = db.Update(func(tx *bbolt.Tx) error {
-		_, err := tx.CreateBucket(bboltBucket)
+		_, err := tx.CreateBucketIfNotExists(bboltBucket)
 		return err
 	})
 	if err != nil {
@@ -45,6 +45,14 @@ func openBbolt(dir string) (Store, error) {
 
 func (s bboltStore) Set(key, value []byte) error {
 	return s.db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(bboltBucket).Put(key, value) })
+}
+
+func (s bboltStore) setBatch(entries []Entry) error {
+	return s.db.Update(func(tx *bbolt.Tx) error {
+		bucket := tx.Bucket(bboltBucket)
+		bucket.FillPercent = 0.9 // Sorted keys would leave every page half empty.
+		return setEach(entries, bucket.Put)
+	})
 }
 
 func (s bboltStore) Get(buf, key []byte) ([]byte, bool, error) {

@@ -18,7 +18,7 @@ var buntdbPeer = Contender{
 
 type buntdbStore struct{ db *buntdb.DB }
 
-func openBuntdb(dir string) (Store, error) {
+func openBuntdb(dir string, _ Options) (Store, error) {
 	db, err := buntdb.Open(filepath.Join(dir, "bunt.db"))
 	if err != nil {
 		return nil, err
@@ -33,6 +33,15 @@ func (s buntdbStore) Set(key, value []byte) error {
 	return s.db.Update(func(tx *buntdb.Tx) error {
 		_, _, err := tx.Set(string(key), string(value), nil)
 		return err
+	})
+}
+
+func (s buntdbStore) setBatch(entries []Entry) error {
+	return s.db.Update(func(tx *buntdb.Tx) error {
+		return setEach(entries, func(key, value []byte) error {
+			_, _, err := tx.Set(string(key), string(value), nil)
+			return err
+		})
 	})
 }
 

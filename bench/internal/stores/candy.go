@@ -12,8 +12,8 @@ var Candy = Contender{
 	Settings: "default options, so checksums, checkpoints and compaction are on",
 	Kill:     "every write that returned",
 	PowerCut: "every write up to the last background checkpoint",
-	Open: func(dir string) (Store, error) {
-		db, err := candy.Open(dir, nil)
+	Open: func(dir string, opts Options) (Store, error) {
+		db, err := candy.Open(dir, &candy.Options{SyncWrites: opts.Sync, ResidentBytes: opts.Memory})
 		return candyStore{db}, err
 	},
 }

@@ -5,12 +5,13 @@ import (
 	"sync"
 )
 
-var goMap = Contender{
+// Map is the yardstick that persists nothing.
+var Map = Contender{
 	Name:     "map",
 	Settings: "a map[string][]byte behind an RWMutex, not presized; it copies keys and values in, and values out",
 	Kill:     "nothing",
 	PowerCut: "nothing",
-	Open: func(string) (Store, error) {
+	Open: func(string, Options) (Store, error) {
 		return &mapStore{pairs: map[string][]byte{}}, nil
 	},
 }

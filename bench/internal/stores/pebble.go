@@ -1,6 +1,7 @@
 package stores
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -10,19 +11,22 @@ import (
 var pebblePeer = Contender{
 	Name:     "pebble",
 	Module:   "github.com/cockroachdb/pebble/v2",
-	Settings: "NoSync, newest format, Bloom filters, no compression, 4 MiB memtables, 1 GiB block cache",
+	Settings: "NoSync, newest format, Bloom filters, no compression, 4 MiB memtables, 2 GiB block cache",
 	Kill:     "all but the latest writes, which wait in a buffer inside the process",
 	PowerCut: "every write up to the last memtable flush",
 	Open:     openPebble,
 }
 
-type pebbleStore struct{ db *pebble.DB }
+type pebbleStore struct {
+	db    *pebble.DB
+	write *pebble.WriteOptions
+}
 
-func openPebble(dir string) (Store, error) {
+func openPebble(dir string, asked Options) (Store, error) {
 	opts := &pebble.Options{
 		FormatMajorVersion: pebble.FormatNewest,
-		MemTableSize:       4 << 20, // a larger one slows misses and iteration, and barely helps writes
-		CacheSize:          1 << 30,
+		MemTableSize:       cmp.Or(asked.Memtable, 4<<20), // a larger one slows misses and iteration, and barely helps short writes
+		CacheSize:          cmp.Or(asked.Memory, 2<<30),
 		Logger:             pebbleErrorLogger{pebble.DefaultLogger},
 	}
 	opts.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
@@ -30,16 +34,25 @@ func openPebble(dir string) (Store, error) {
 		opts.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
 	}
 	db, err := pebble.Open(dir, opts)
-	return pebbleStore{db}, err
+	return pebbleStore{db, &pebble.WriteOptions{Sync: asked.Sync}}, err
 }
 
 type pebbleErrorLogger struct{ pebble.Logger }
 
 func (pebbleErrorLogger) Infof(string, ...any) {}
 
-func (s pebbleStore) Set(key, value []byte) error { return s.db.Set(key, value, pebble.NoSync) }
-func (s pebbleStore) Delete(key []byte) error     { return s.db.Delete(key, pebble.NoSync) }
+func (s pebbleStore) Set(key, value []byte) error { return s.db.Set(key, value, s.write) }
+func (s pebbleStore) Delete(key []byte) error     { return s.db.Delete(key, s.write) }
 func (s pebbleStore) Close() error                { return s.db.Close() }
+
+func (s pebbleStore) setBatch(entries []Entry) error {
+	batch := s.db.NewBatch()
+	err := setEach(entries, func(key, value []byte) error { return batch.Set(key, value, nil) })
+	if err == nil {
+		err = batch.Commit(s.write)
+	}
+	return errors.Join(err, batch.Close())
+}
 
 func (s pebbleStore) Get(buf, key []byte) ([]byte, bool, error) {
 	borrowed, loan, err := s.db.Get(key)

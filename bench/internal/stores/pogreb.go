@@ -12,7 +12,7 @@ var pogrebPeer = Contender{
 	Settings: "default options: mapped reads, no sync, no compaction",
 	Kill:     "every write that returned; the next open rebuilds the whole index",
 	PowerCut: "no write for certain, as nothing is synced",
-	Open: func(dir string) (Store, error) {
+	Open: func(dir string, _ Options) (Store, error) {
 		db, err := pogreb.Open(dir, nil)
 		return pogrebStore{db}, err
 	},

@@ -10,7 +10,8 @@ import (
 	"strings"
 )
 
-// A Store maps bytes to bytes. It keeps none of the slices passed to it.
+// A Store maps bytes to bytes. It keeps none of the slices passed to it. All
+// but pwrite are safe for concurrent use.
 type Store interface {
 	Set(key, value []byte) error
 	// Get returns a copy of the value, in the empty buffer buf if it likes.
@@ -30,14 +31,25 @@ type Contender struct {
 	Kill     string // what survives kill -9, with these settings
 	PowerCut string // what survives a power cut, with these settings
 
-	// Open makes a store in the empty folder dir.
-	Open func(dir string) (Store, error)
+	// Open opens the store in the folder dir, and makes it if dir is empty.
+	Open func(dir string, opts Options) (Store, error)
+}
+
+// Options are the departures from a contender's Settings that some modes need.
+// Only Candy and pebble heed them, as far as they apply.
+type Options struct {
+	Sync     bool   // a write returns once it would survive a power cut
+	Memory   int64  // bytes of data to keep in memory, if not zero
+	Memtable uint64 // its size in bytes, if not zero
 }
 
 func (c Contender) String() string { return c.Name }
 
 // All lists the contenders in the order they are reported.
-var All = []Contender{Candy, pogrebPeer, bboltPeer, pebblePeer, badgerPeer, buntdbPeer, goMap, bareFile}
+var All = []Contender{Candy, pogrebPeer, bboltPeer, pebblePeer, badgerPeer, buntdbPeer, Map, bareFile}
+
+// Peers names the persistent stores that Candy's lead is taken over.
+var Peers = []string{pogrebPeer.Name, bboltPeer.Name, pebblePeer.Name, badgerPeer.Name, buntdbPeer.Name}
 
 // Names returns the names of all contenders.
 func Names() []string {

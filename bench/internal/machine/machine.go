@@ -1,4 +1,6 @@
-package main
+// Package machine describes the hardware and the build, and asks the operating
+// system what a measurement cost.
+package machine
 
 import (
 	"fmt"
@@ -8,7 +10,8 @@ import (
 	"strings"
 )
 
-func describeMachine() string {
+// Describe returns the line that heads every report.
+func Describe() string {
 	return fmt.Sprintf("%s, %d CPUs, GOMAXPROCS=%d, %s/%s, %s, CGO_ENABLED=%s",
 		processorName(), runtime.NumCPU(), runtime.GOMAXPROCS(0),
 		runtime.GOOS, runtime.GOARCH, runtime.Version(), buildSetting("CGO_ENABLED"))
@@ -37,8 +40,8 @@ func buildSetting(key string) string {
 	return "unknown"
 }
 
-// moduleVersion returns the version of a module linked into this program, or "".
-func moduleVersion(path string) string {
+// ModuleVersion returns the version of a module linked into this program, or "".
+func ModuleVersion(path string) string {
 	if info, ok := debug.ReadBuildInfo(); ok {
 		for _, module := range info.Deps {
 			if module.Path == path {

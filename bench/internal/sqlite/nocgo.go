@@ -1,5 +1,5 @@
 //go:build !cgo
 
-package sqlqueue
+package sqlite
 
 var cgoDrivers []Driver

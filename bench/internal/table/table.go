@@ -1,4 +1,5 @@
-package main
+// Package table lays out the benchmark's reports.
+package table
 
 import (
 	"fmt"
@@ -6,9 +7,9 @@ import (
 	"time"
 )
 
-// formatRows lays out a titled table. The first column is flush left and the
+// Format lays out a titled table. The first column is flush left and the
 // others flush right. All rows have the same length.
-func formatRows(title string, rows ...[]string) string {
+func Format(title string, rows ...[]string) string {
 	widths := make([]int, len(rows[0]))
 	for _, row := range rows {
 		for i, cell := range row {
@@ -27,8 +28,10 @@ func formatRows(title string, rows ...[]string) string {
 	return b.String()
 }
 
-func formatBytes(bytes float64) string { return fmt.Sprintf("%.2f MiB", bytes/mebibyte) }
+// Bytes formats an amount of memory or data.
+func Bytes(bytes float64) string { return fmt.Sprintf("%.2f MiB", bytes/(1<<20)) }
 
-func formatNanos(nanos float64) string {
+// Millis formats nanoseconds as milliseconds.
+func Millis(nanos float64) string {
 	return fmt.Sprintf("%.2f ms", nanos/float64(time.Millisecond))
 }
