@@ -60,9 +60,9 @@ func (c Chart) SVG() []byte {
 	height := top + (len(c.Panels)+columns-1)/columns*panelHeight + margin
 
 	var s canvas
-	fmt.Fprintf(&s, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" `+
+	fmt.Fprintf(&s.Buffer, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" `+
 		`font-family="Helvetica, Arial, sans-serif" font-size="12" fill="#1f2328">`+"\n", width, height)
-	fmt.Fprintf(&s, "<title>%s</title>\n", html.EscapeString(c.Title))
+	fmt.Fprintf(&s.Buffer, "<title>%s</title>\n", html.EscapeString(c.Title))
 	s.WriteString(`<rect width="100%" height="100%" fill="white"/>` + "\n")
 	s.text(margin, margin+14, `font-size="18" font-weight="bold"`, c.Title)
 	for i, note := range c.Notes {
@@ -87,11 +87,11 @@ func (s *canvas) panel(x, y int, p Panel) {
 	for i, b := range p.Bars {
 		top, length := y+panelHead+i*lineHeight, max(int(longestBar*b.Length/longest), 1)
 		s.text(x, top+11, "", b.Name)
-		fmt.Fprintf(s, `<rect x="%d" y="%d" width="%d" height="14" fill="%s"/>`+"\n", x+nameWidth, top, length, b.Colour)
+		fmt.Fprintf(&s.Buffer, `<rect x="%d" y="%d" width="%d" height="14" fill="%s"/>`+"\n", x+nameWidth, top, length, b.Colour)
 		s.text(x+nameWidth+length+6, top+11, "", b.Label)
 	}
 }
 
 func (s *canvas) text(x, y int, attributes, text string) {
-	fmt.Fprintf(s, `<text x="%d" y="%d" %s>%s</text>`+"\n", x, y, attributes, html.EscapeString(text))
+	fmt.Fprintf(&s.Buffer, `<text x="%d" y="%d" %s>%s</text>`+"\n", x, y, attributes, html.EscapeString(text))
 }
