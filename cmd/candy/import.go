@@ -45,9 +45,7 @@ func (a *app) importFile(ctx context.Context, dir, name, path string, options lo
 		return err
 	}
 	defer func() { _ = file.Close() }() // It was only read.
-	for _, note := range file.Notes {
-		a.warn(fmt.Sprintf("candy: %s: %s", file.Name, note))
-	}
+	a.remark(file, file.Notes)
 
 	stop := a.progress(func() string { return fmt.Sprintf("checking: %d%%", file.Percent()) })
 	plan, err := load.Survey(file, options)
@@ -70,10 +68,17 @@ func (a *app) importFile(ctx context.Context, dir, name, path string, options lo
 	case err != nil:
 		return err
 	}
+	a.remark(file, result.Notes)
 	which := "table"
 	if result.Created {
 		which = "new table"
 	}
 	return a.report(fmt.Sprintf("imported %s into %s %q", plural(result.Rows, "row"), which, result.Table),
 		fact{"table", table.TextOf(result.Table)}, fact{"rows", table.IntOf(result.Rows)}, fact{"created", table.BoolOf(result.Created)})
+}
+
+func (a *app) remark(file *input.File, notes []string) {
+	for _, note := range notes {
+		a.warn(fmt.Sprintf("candy: %s: %s", file.Name, note))
+	}
 }

@@ -10,6 +10,9 @@ import (
 	"github.com/candystore/candystore/internal/engine/table"
 )
 
+// adviceForGo is what the library adds to damage that keeps a store from opening.
+const adviceForGo = "; candy.Repair can save what is still readable"
+
 // complain reports an error, and what to do about it.
 func (a *app) complain(err error) {
 	message := strings.TrimSpace(err.Error())
@@ -20,6 +23,7 @@ func (a *app) complain(err error) {
 	case errors.Is(err, candy.ErrLocked):
 		message += "\nAnother program has it open. Try again once that has closed it."
 	case errors.Is(err, candy.ErrCorrupt):
+		message = strings.ReplaceAll(message, adviceForGo, "")
 		message += "\n'candy repair DIR NEWDIR' saves all that can still be read."
 	}
 	a.warn(message)

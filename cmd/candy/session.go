@@ -3,12 +3,11 @@ package main
 import (
 	"context"
 	"database/sql"
-	"encoding/json"
 	"errors"
-	"time"
+	"fmt"
+	"regexp"
 
 	"github.com/candystore/candystore/candy/sqldriver"
-	"github.com/candystore/candystore/cmd/candy/internal/output"
 	"github.com/candystore/candystore/cmd/candy/internal/sqlsplit"
 	"github.com/candystore/candystore/internal/engine/table"
 )
@@ -21,6 +20,15 @@ type sqlSession struct {
 	store  *store // nil while it is not open
 	db     *sql.DB
 	access access
+
+	begun bool    // BEGIN has been said
+	tx    *sql.Tx // nil until the first statement after that
+}
+
+// runner is a *sql.DB or a *sql.Tx.
+type runner interface {
+	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 }
 
 func accessFor(verb string) access {
@@ -37,7 +45,7 @@ func (s *sqlSession) acquire(purpose access) (err error) {
 	if s.store != nil && (purpose == toRead || s.access != toRead) {
 		return nil
 	}
-	if err := s.release(nil); err != nil {
+	if err := s.closeStore(nil); err != nil {
 		return err
 	}
 	if s.store, err = openStore(s.dir, purpose); err == nil {
@@ -46,8 +54,15 @@ func (s *sqlSession) acquire(purpose access) (err error) {
 	return err
 }
 
-// release is store.finish, if the store is open.
+// release ends the session, or a part of it, with the outcome that it has had.
 func (s *sqlSession) release(outcome error) error {
+	if s.begun {
+		outcome = errors.Join(outcome, s.end((*sql.Tx).Rollback), errors.New("the transaction had no COMMIT, and was rolled back"))
+	}
+	return s.closeStore(outcome)
+}
+
+func (s *sqlSession) closeStore(outcome error) error {
 	open := s.store
 	if s.store = nil; open == nil {
 		return outcome
@@ -55,16 +70,59 @@ func (s *sqlSession) release(outcome error) error {
 	return open.finish(errors.Join(outcome, s.db.Close()))
 }
 
+// transactionControl is what database/sql takes as calls, and not as statements.
+var transactionControl = regexp.MustCompile(`^(?i:(BEGIN(\s+(DEFERRED|IMMEDIATE|EXCLUSIVE))?|COMMIT|END|ROLLBACK)(\s+TRANSACTION)?)\s*$`)
+
+func (s *sqlSession) control(verb string) error {
+	switch {
+	case verb == "BEGIN" && s.begun:
+		return errors.New("a transaction has begun already")
+	case verb == "BEGIN":
+		s.begun = true
+		return nil
+	case !s.begun:
+		return fmt.Errorf("%s without BEGIN", verb)
+	case verb == "ROLLBACK":
+		return s.end((*sql.Tx).Rollback)
+	}
+	return s.end((*sql.Tx).Commit)
+}
+
+func (s *sqlSession) end(how func(*sql.Tx) error) error {
+	tx := s.tx
+	if s.begun, s.tx = false, nil; tx == nil {
+		return nil
+	}
+	return how(tx)
+}
+
+func (s *sqlSession) runnerFor(ctx context.Context, purpose access) (runner, error) {
+	if !s.begun {
+		err := s.acquire(purpose)
+		return s.db, err
+	}
+	// The store cannot be reopened for a later statement of the transaction.
+	err := s.acquire(max(purpose, toChange))
+	if err == nil && s.tx == nil {
+		s.tx, err = s.db.BeginTx(ctx, nil)
+	}
+	return s.tx, err
+}
+
 func (s *sqlSession) run(ctx context.Context, statement sqlsplit.Statement) error {
 	verb := statement.Verb()
-	if err := s.acquire(accessFor(verb)); err != nil {
+	if transactionControl.MatchString(statement.SQL) {
+		return s.control(verb)
+	}
+	db, err := s.runnerFor(ctx, accessFor(verb))
+	if err != nil {
 		return err
 	}
 	if accessFor(verb) == toRead {
-		return s.query(ctx, statement.SQL)
+		return s.query(ctx, db, statement.SQL)
 	}
 	stop := s.busy("running")
-	result, err := s.db.ExecContext(ctx, statement.SQL)
+	result, err := db.ExecContext(ctx, statement.SQL)
 	if stop(); err != nil || verb == "CREATE" || verb == "DROP" {
 		return err
 	}
@@ -73,72 +131,4 @@ func (s *sqlSession) run(ctx context.Context, statement sqlsplit.Statement) erro
 		return err
 	}
 	return s.report(plural(changed, "row")+" changed", fact{"changed", table.IntOf(changed)})
-}
-
-func (s *sqlSession) query(ctx context.Context, statement string) (err error) {
-	stop := s.busy("running")
-	defer stop()
-	rows, err := s.db.QueryContext(ctx, statement)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, rows.Close()) }()
-	columns, err := rows.ColumnTypes()
-	if err != nil {
-		return err
-	}
-	names, scanned := make([]string, len(columns)), make([]any, len(columns))
-	for i, c := range columns {
-		names[i], scanned[i] = c.Name(), &scannedValue{isJSON: c.DatabaseTypeName() == "JSON"}
-	}
-	w := s.rows(names...)
-	for rows.Next() {
-		stop()
-		if err := copyRow(w, rows, scanned); err != nil {
-			return err
-		}
-	}
-	stop()
-	return errors.Join(w.Flush(), rows.Err())
-}
-
-func copyRow(w output.Writer, rows *sql.Rows, scanned []any) error {
-	if err := rows.Scan(scanned...); err != nil {
-		return err
-	}
-	row := make([]table.Value, len(scanned))
-	for i, s := range scanned {
-		row[i] = s.(*scannedValue).value
-	}
-	return w.Write(row...)
-}
-
-// scannedValue turns what the driver gives back into the value that it came from.
-type scannedValue struct {
-	isJSON bool
-	value  table.Value
-}
-
-func (s *scannedValue) Scan(src any) error {
-	switch src := src.(type) {
-	case bool:
-		s.value = table.BoolOf(src)
-	case int64:
-		s.value = table.IntOf(src)
-	case uint64:
-		s.value = table.UintOf(src)
-	case float64:
-		s.value = table.RealOf(src)
-	case time.Time:
-		s.value = table.TimeOf(src)
-	case []byte:
-		s.value = table.BlobOf(string(src))
-	case string:
-		if s.value = table.TextOf(src); s.isJSON && json.Valid([]byte(src)) {
-			s.value = table.JSONOf(src)
-		}
-	default:
-		s.value = table.Value{}
-	}
-	return nil
 }

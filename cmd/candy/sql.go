@@ -23,8 +23,9 @@ func (a *app) sqlCommand() *cobra.Command {
 		Long: `Run SQL on the store's repos. The dialect is a subset of SQLite's.
 
 Without STATEMENT, read statements that end in semicolons from standard input, and
-stop at the first that fails; on a terminal, prompt for them. Each commits by itself.
-SELECT opens the store read-only, and only CREATE TABLE creates one.`,
+stop at the first that fails; on a terminal, prompt for them. Each commits by itself,
+unless it stands between BEGIN and COMMIT. SELECT opens the store read-only, and only
+CREATE TABLE creates one.`,
 		Example: `  candy sql shop "SELECT name, stock FROM sweets ORDER BY stock LIMIT 3"
   candy sql shop < restock.sql
   candy sql shop`,
@@ -36,7 +37,7 @@ SELECT opens the store read-only, and only CREATE TABLE creates one.`,
 			case len(args) == 2:
 				return s.release(s.runScript(cmd.Context(), strings.NewReader(args[1])))
 			case isFile && output.IsTerminal(keyboard):
-				return s.prompt(cmd.Context(), lineEditor(keyboard, a.stderr))
+				return s.release(s.prompt(cmd.Context(), lineEditor(keyboard, a.stderr)))
 			}
 			return s.release(s.runScript(cmd.Context(), a.stdin))
 		},
@@ -70,8 +71,8 @@ func (s *sqlSession) runScript(ctx context.Context, script io.Reader) error {
 // lineReader asks for a line, and returns it without its end.
 type lineReader func(prompt string) (string, error)
 
-// prompt holds the store only while a statement runs, so that a forgotten terminal
-// does not keep a program from starting.
+// prompt holds the store only while a statement or a transaction runs, so that a
+// forgotten terminal does not keep a program from starting.
 func (s *sqlSession) prompt(ctx context.Context, readLine lineReader) error {
 	s.warn("End each statement with a semicolon. Ctrl-D leaves.")
 	var splitter sqlsplit.Splitter
@@ -89,7 +90,11 @@ func (s *sqlSession) prompt(ctx context.Context, readLine lineReader) error {
 			return err
 		}
 		for _, statement := range splitter.Add(line + "\n") {
-			if err := s.release(s.run(ctx, statement)); err != nil {
+			err := s.run(ctx, statement)
+			if !s.begun {
+				err = s.release(err)
+			}
+			if err != nil {
 				s.complain(err)
 				break
 			}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/table"
 )
 
@@ -32,7 +33,12 @@ func (a *app) verify(ctx context.Context, dir string) error {
 		found, err = s.Verify(ctx)
 		return err
 	})
-	if stop(); err != nil && len(found.Damage) == 0 {
+	stop()
+	if d, ok := errors.AsType[*datalog.Damage](err); ok && len(found.Damage) == 0 { // It kept the store from opening.
+		found.Damage = []candy.Damage{{File: d.File, Offset: d.Offset, Length: d.Length, Reason: d.Reason}}
+		return errors.Join(a.reportDamage("checked "+dir+" until it failed to open", found), err)
+	}
+	if err != nil && len(found.Damage) == 0 {
 		return err
 	}
 	return errors.Join(a.reportDamage("checked "+dir, found), err)
@@ -86,7 +92,10 @@ func (a *app) reportDamage(done string, found candy.Report) error {
 	if len(places) > 0 {
 		verdict = "damage in " + plural(len(places), "place")
 	}
-	err = a.report(fmt.Sprintf("%s: %s, %s", done, plural(found.Records, "intact record"), verdict),
+	if found.Records > 0 {
+		verdict = plural(found.Records, "intact record") + ", " + verdict
+	}
+	err = a.report(done+": "+verdict,
 		fact{"records", table.IntOf(found.Records)}, fact{"damage", table.JSONOf(string(encoded))})
 	if err != nil || a.json || len(rows) == 0 {
 		return err

@@ -62,7 +62,7 @@ func (s *Store) Abandon() (err error) {
 	_ = s.locked(func() error { // A store that cannot tell is kept.
 		draft, err := s.catalogEntry(draftName)
 		x := s.index.Load()
-		drafts := int(count(draft.namespace != noNamespace))
+		drafts := count(draft.namespace != noNamespace)
 		isEmpty = err == nil && x.Len(rawNamespace) == 0 && x.Len(catalogNamespace) == drafts
 		return nil
 	})

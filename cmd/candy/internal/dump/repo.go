@@ -50,7 +50,11 @@ func sortedKeys(t *table.Table, memory int) (iter.Seq2[[]byte, error], bool) {
 		value  table.Value
 	}
 	const headerSize = 16 // of the string
-	var keys []key
+	n, err := t.Space.Len()
+	if err != nil || n*(headerSize+table.Value{}.Memory()) > memory {
+		return nil, false
+	}
+	keys := make([]key, 0, n)
 	for e, err := range t.Space.Direct().Keys() {
 		var value table.Value
 		if err == nil {

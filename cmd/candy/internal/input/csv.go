@@ -5,13 +5,15 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/candystore/candystore/cmd/candy/internal/cell"
 	"github.com/candystore/candystore/internal/engine/table"
 )
 
 func (f *File) csvRows(yield func(Row) bool) error {
-	s, quotesMarkText := f.newScanner(f.layout.separator), f.layout.quotesMarkText()
+	s := f.newScanner(f.layout.separator)
+	quotesMarkText, isSpaced := f.layout.quotesMarkText(), f.layout.isSpaced()
 	hasContent := func(f field) bool { return !f.isBlank() || f.quoted && quotesMarkText }
 	var r record
 	var cells []Cell
@@ -29,6 +31,9 @@ func (f *File) csvRows(yield func(Row) bool) error {
 		}
 		cells = cells[:0]
 		for i, field := range r.fields[:min(len(r.fields), len(f.Header))] {
+			if isSpaced && i > 0 && !field.quoted {
+				field.text = strings.TrimPrefix(field.text, " ")
+			}
 			cells = append(cells, csvCell(f.Header[i], field.text, field.quoted && quotesMarkText))
 		}
 		if !yield(Row{r.line, cells}) {

@@ -112,9 +112,8 @@ func (f *File) checkUTF8() error {
 	switch {
 	case firstInvalid == 0:
 		return nil
-	case f.start > 0:
-		firstValid = 1
-		fallthrough
+	case f.start > 0 || firstValid == firstInvalid:
+		return f.At(firstInvalid, errors.New("part of this line is not UTF-8; save the whole file as UTF-8"))
 	case firstValid > 0:
 		return f.At(firstInvalid, fmt.Errorf("this is not UTF-8, but line %d is; save the whole file as UTF-8", firstValid))
 	}

@@ -108,7 +108,7 @@ func countTitles(sample []record) int {
 			continue
 		}
 		isSetOff := header.line > title.line+1
-		isLone := !slices.ContainsFunc(sample[:i], func(r record) bool { return r.width() > 1 })
+		isLone := i+1 < len(sample) && !slices.ContainsFunc(sample[:i], func(r record) bool { return r.width() > 1 })
 		if (isSetOff || isLone) && !cell.Infer(header.fields[0].text).IsNumber() {
 			return i
 		}
@@ -145,6 +145,12 @@ func (f *File) nameColumns() error {
 		f.Header, seen[folded] = append(f.Header, name), true
 	}
 	return nil
+}
+
+// isSpaced reports whether a space belongs to each separator, as in "name, price".
+func (l layout) isSpaced() bool {
+	rest := l.header.fields[1:l.header.width()]
+	return len(rest) > 0 && !slices.ContainsFunc(rest, func(f field) bool { return !strings.HasPrefix(f.text, " ") || f.quoted })
 }
 
 // quotesMarkText reports whether a quoted cell is text for certain. It is not if the

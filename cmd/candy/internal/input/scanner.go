@@ -101,10 +101,13 @@ func (s *scanner) field() (f field, last bool, _ error) {
 	s.text = s.text[:0]
 	for {
 		c, err := s.read()
+		if errors.Is(err, io.EOF) { // The last line needs no end.
+			c, err = '\n', nil
+		}
 		switch {
-		case err != nil && !errors.Is(err, io.EOF):
+		case err != nil:
 			return f, false, err
-		case err != nil || c == s.separator || c == '\n' || c == '\r':
+		case c == s.separator || c == '\n' || c == '\r':
 			f.text = string(s.text)
 			return f, c != s.separator, nil
 		case f.quoted && c != ' ':

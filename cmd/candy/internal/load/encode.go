@@ -51,8 +51,9 @@ func (e *encoder) valueFor(column *table.Column, c input.Cell) (table.Value, err
 	return c.Value, nil
 }
 
+// isDeclaredBlob tells, of the columns that hold anything, those that SQL calls BLOB or the like.
 func isDeclaredBlob(c *table.Column) bool {
-	return strings.Contains(c.TypeName, "BLOB") || strings.Contains(c.TypeName, "BYTEA") || strings.Contains(c.TypeName, "BINARY")
+	return c.TypeName != "" && c.TypeName != anyType.name
 }
 
 func (e *encoder) encodeKey(c input.Cell) (_ []byte, err error) {
@@ -99,6 +100,14 @@ func errNoColumn(t *table.Table, name string) error {
 	return fmt.Errorf("table %q has no column %.100q; it has %s", t.Space.Name(), name, t.ShowColumns())
 }
 
+// checkKeysWritable refuses a table whose keys can be looked up, but not made.
+func checkKeysWritable(t *table.Table) error {
+	if t.Keys.Type.Own {
+		return fmt.Errorf("the keys of table %q have an encoding of their own, which only Go can write", t.Space.Name())
+	}
+	return nil
+}
+
 // Key encodes a key as it is typed on a command line.
 func Key(t *table.Table, text string) ([]byte, error) {
 	e := encoder{table: t}
@@ -108,6 +117,11 @@ func Key(t *table.Table, text string) ([]byte, error) {
 // Value encodes a value as it is typed on a command line: a JSON object if the
 // table has fields, and otherwise the value itself.
 func Value(t *table.Table, key []byte, text string) ([]byte, error) {
+	if exists, _ := t.Space.Has(key); !exists { // If the store fails, so will the write.
+		if err := checkKeysWritable(t); err != nil {
+			return nil, err
+		}
+	}
 	e := encoder{table: t, fromJSON: true}
 	cells := []input.Cell{{Name: table.ValueName, Value: table.TextOf(text), Text: text}}
 	switch kind, trimmed := t.Values.Type.Kind, []byte(strings.TrimSpace(text)); {

@@ -3,6 +3,7 @@ package load
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/candystore/candystore/internal/engine"
@@ -92,6 +93,20 @@ func (p *Plan) typeOf(c *column, isKey bool) columnType {
 		return anyType
 	}
 	return textType
+}
+
+// numberLike matches numbers as people and spreadsheets spell them.
+var numberLike = regexp.MustCompile(`^ *[-+]?\p{Sc}?[0-9][0-9.,]*([eE][-+]?[0-9]+)? *[%\p{Sc}]?$`)
+
+// surprises explains each column that became text though it looks like numbers.
+func (p *Plan) surprises() (notes []string) {
+	for _, c := range p.columns {
+		looksNumeric := c.seen&numbers != 0 || numberLike.MatchString(c.firstText)
+		if looksNumeric && c.firstTextLine > 0 && !p.Text && !p.file.IsJSON {
+			notes = append(notes, fmt.Sprintf("column %q stays text, to keep %q on line %d as it is", c.name, c.firstText, c.firstTextLine))
+		}
+	}
+	return notes
 }
 
 // declare returns the shape of a new table for the file.

@@ -26,6 +26,7 @@ type Result struct {
 	Table   string
 	Rows    int64
 	Created bool
+	Notes   []string // on the types of a new table
 }
 
 // loader is the second reading of a file.
@@ -61,13 +62,20 @@ func (p *Plan) Load(ctx context.Context, store *engine.Store, name string) (Resu
 	if err != nil {
 		return Result{}, err
 	}
-	return Result{l.draft.Name(), l.rows, l.old == nil}, nil
+	result := Result{Table: l.draft.Name(), Rows: l.rows, Created: l.old == nil}
+	if result.Created {
+		result.Notes = p.surprises()
+	}
+	return result, nil
 }
 
 func (l *loader) begin(store *engine.Store, name string) error {
 	var shape engine.Shape
 	switch old, err := table.Find(store.Catalog(nil), name); {
 	case err == nil:
+		if err := checkKeysWritable(old); err != nil {
+			return err
+		}
 		l.old, name, shape = old.Space, old.Space.Name(), old.Space.Shape()
 	case !errors.Is(err, errs.ErrNotFound):
 		return err
@@ -96,7 +104,7 @@ func (l *loader) mapColumns() error {
 		case target.Role != table.KeyRole:
 			l.targets[c] = target
 		case l.keyColumn != nil && l.keyColumn != c:
-			return fmt.Errorf("%s: %q is the table's key, so %q cannot be", l.file.Name, c.name, l.keyColumn.name)
+			return l.errOtherKey(c.name)
 		default:
 			l.keyColumn = c
 		}
@@ -104,7 +112,7 @@ func (l *loader) mapColumns() error {
 	primary := l.table.Schema.PrimaryKey
 	switch kind := l.table.Keys.Type.Kind; {
 	case l.targets[l.keyColumn] != nil && primary != "":
-		return fmt.Errorf("%s: %q is the table's key, so %q cannot be", l.file.Name, primary, l.keyColumn.name)
+		return l.errOtherKey(primary)
 	case l.keyColumn != nil || len(l.columns) == 0:
 		return nil
 	case kind != schema.Int && kind != schema.Uint:
@@ -112,6 +120,10 @@ func (l *loader) mapColumns() error {
 			l.file.Name, l.table.KeyColumn().Name, l.draft.Name())
 	}
 	return l.findLastNumber()
+}
+
+func (l *loader) errOtherKey(key string) error {
+	return fmt.Errorf("%s: %q is the table's key, so %q cannot be", l.file.Name, key, l.keyColumn.name)
 }
 
 func (l *loader) findLastNumber() error {
@@ -204,7 +216,10 @@ func (l *loader) insert(key, value []byte) error {
 
 // firstLineOf reads the file once more, to show both ends of a repetition.
 func (l *loader) firstLineOf(key []byte) int {
-	for row := range l.file.Rows() {
+	for row, err := range l.file.Rows() {
+		if err != nil {
+			break
+		}
 		if other, err := l.keyOf(row); err == nil && bytes.Equal(other, key) {
 			return row.Line
 		}

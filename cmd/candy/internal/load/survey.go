@@ -34,6 +34,9 @@ type column struct {
 	firstLine int // of a row that has it; zero if the header does
 	lastRow   int
 	seen      classes
+
+	firstText     string // the start of it
+	firstTextLine int
 }
 
 // Survey reads a file for the first time.
@@ -69,7 +72,9 @@ func (p *Plan) note(row input.Row, number int) error {
 		if c.lastRow == number {
 			return errTwice(cell.Name)
 		}
-		c.lastRow = number
+		if c.lastRow = number; cell.Value.Class == table.Text && c.seen&texts == 0 {
+			c.firstText, c.firstTextLine = fmt.Sprintf("%.40s", cell.Text), row.Line
+		}
 		c.seen.add(cell.Value)
 	}
 	return nil

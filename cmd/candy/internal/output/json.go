@@ -22,14 +22,14 @@ func NewJSON(out io.Writer, names ...string) Writer {
 }
 
 func (w *jsonWriter) Write(row ...table.Value) error {
-	line := append(w.line[:0], '{')
+	w.line = append(w.line[:0], '{')
 	for i, v := range row {
 		if i > 0 {
-			line = append(line, ',')
+			w.line = append(w.line, ',')
 		}
-		line = v.AppendJSON(append(table.AppendJSONString(line, w.names[i]), ':'))
+		w.line = v.AppendJSON(append(table.AppendJSONString(w.line, w.names[i]), ':'))
 	}
-	w.line = append(tame(line), '}', '\n')
+	w.line = append(tame(w.line), '}', '\n')
 	_, err := w.Writer.Write(w.line)
 	return err
 }
