@@ -41,7 +41,7 @@ func (w *world) Tail() datalog.Position                       { return datalog.P
 func (w *world) SyncWithMark() error                          { return nil }
 func (w *world) Sync() error                                  { return nil }
 func (w *world) Fingerprint(datalog.Position) (uint32, error) { return 0, nil }
-func (w *world) Continues(datalog.Position, uint32) bool      { return true }
+func (w *world) Continues(p datalog.Position, _ uint32) bool  { return p <= w.Tail() }
 
 func (w *world) Claim(at datalog.Location, p datalog.Position) bool  { return w.Before(at, p) }
 func (w *world) Before(at datalog.Location, p datalog.Position) bool { return uint64(at) < uint64(p) }
