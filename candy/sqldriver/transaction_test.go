@@ -55,7 +55,7 @@ func TestReadersNeverSeeATableBetweenDropAndCreate(t *testing.T) {
 func TestRacingCreatesMakeOneTable(t *testing.T) {
 	f := start(t, "")
 	together(10, func(i int) {
-		_, err := f.Exec("CREATE TABLE IF NOT EXISTS "+[]string{"t", "T"}[i%2]+" (n INT); INSERT INTO t VALUES (1)")
+		_, err := f.Exec("CREATE TABLE IF NOT EXISTS " + []string{"t", "T"}[i%2] + " (n INT); INSERT INTO t VALUES (1)")
 		assert.NoError(t, err)
 	})
 	f.gives("10", "SELECT SUM(n) FROM t")

@@ -58,7 +58,7 @@ var typeNames = []struct {
 	{"INT", schema.Int},
 	{"CHAR CLOB TEXT STRING UUID JSON", schema.String},
 	{"BLOB BYTEA BINARY", schema.Bytes},
-	{"REAL FLOA DOUB", schema.Float},
+	{"REAL FLOA DOUB", schema.Float}, //nolint:misspell // SQLite looks for these letters.
 	{"BOOL", schema.Bool},
 	{"DATE TIMESTAMP", schema.Time},
 	{"NUMERIC DECIMAL", schema.Number},
