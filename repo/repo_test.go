@@ -171,6 +171,8 @@ func TestAValueThatDoesNotDecodeIsNamedAndKept(t *testing.T) {
 func TestSetManyIsAllOrNothing(t *testing.T) {
 	db := openDB(t, t.TempDir())
 	r := open[int, any](t, db, "r")
+	blobs, err := repo.Open(db, "r", &repo.Options[int, []byte]{Values: codec.Bytes()})
+	require.NoError(t, err)
 	before := db.Stats().WrittenBytes
 	require.ErrorIs(t, r.SetMany(ctx, slices.All([]any{1, make(chan int)})), codec.ErrUnsupported)
 	require.ErrorIs(t, r.Set(ctx, 0, make(chan int)), codec.ErrUnsupported)
@@ -181,8 +183,6 @@ func TestSetManyIsAllOrNothing(t *testing.T) {
 		cancel()
 	}), context.Canceled)
 
-	blobs, err := repo.Open(db, "r", &repo.Options[int, []byte]{Values: codec.Bytes()})
-	require.NoError(t, err)
 	blob := make([]byte, 64<<20-1) // With its key, a quarter of the limit.
 	require.ErrorIs(t, blobs.SetMany(ctx, slices.All([][]byte{blob, blob, blob, blob, nil})), candy.ErrTooLarge)
 	assert.Equal(t, before, db.Stats().WrittenBytes)

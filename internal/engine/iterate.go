@@ -75,8 +75,8 @@ func (sc Scope) Scan(cursor uint64, n int, visit func(Entry) error) (next uint64
 	return 0, errors.Join(failures...)
 }
 
-// walker visits a namespace row by row. It takes only the hashes from a row,
-// and reads each key when its turn comes, so what it yields is current.
+// walker visits a namespace row by row. It reads each key when its turn comes,
+// so what it yields is current.
 type walker struct {
 	reader
 	namespace uint32
@@ -96,6 +96,7 @@ func (s *Store) walk(namespace uint32, from index.Hash, part recordPart, yield f
 	w := walker{reader: s.newReader(), namespace: namespace, part: part}
 	var slots []index.Slot
 	for from < index.HashEnd {
+		changes := s.changes.of(namespace).Load()
 		err := w.retry(func() (err error) {
 			slots, from, err = w.snapshot(from, slots)
 			return err
@@ -105,14 +106,37 @@ func (s *Store) walk(namespace uint32, from index.Hash, part recordPart, yield f
 			return
 		}
 		for i, slot := range slots {
-			if i+prefetchDistance < len(slots) {
-				s.log.Prefetch(slots[i+prefetchDistance].At)
+			s.prefetchRecords(slots, i)
+			going := true
+			switch {
+			case i > 0 && slot.Hash == slots[i-1].Hash:
+			case (i+1 == len(slots) || slot.Hash != slots[i+1].Hash) && w.readUnchanged(slot.At, changes):
+				going = yield(Entry{w.Record.Key, w.Record.Value, w.Record.Expires, slot.Hash}, nil)
+			default:
+				going = w.visit(slot.Hash, yield)
 			}
-			if (i == 0 || slot.Hash != slots[i-1].Hash) && !w.visit(slot.Hash, yield) {
+			if !going {
 				return
 			}
 		}
 	}
+}
+
+// prefetchRecords is prefetchAhead for the records of slots.
+func (s *Store) prefetchRecords(slots []index.Slot, i int) {
+	if i%prefetchDistance == 0 {
+		for j := i + min(i, prefetchDistance); j < min(i+2*prefetchDistance, len(slots)); j++ {
+			s.log.Prefetch(slots[j].At)
+		}
+	}
+}
+
+// readUnchanged is the short way to an entry: if nothing was written since its row
+// was read, its slot still holds. It leaves a copy of the record in w.Record.
+func (w *walker) readUnchanged(at datalog.Location, changes uint64) bool {
+	s := w.store
+	return s.changes.of(w.namespace).Load() == changes && s.down.Load() == nil &&
+		s.log.CopyRecord(&w.Record, &w.arena.chunk, at) && w.Record.Namespace == w.namespace
 }
 
 func (w *walker) snapshot(from index.Hash, room []index.Slot) ([]index.Slot, index.Hash, error) {

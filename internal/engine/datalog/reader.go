@@ -121,23 +121,44 @@ func (r *Reader) returnBuffer() {
 	r.buffer = nil
 }
 
+// mappedAt returns a record's bytes if they are mapped, and otherwise nil. The caller
+// keeps the view alive.
+func (l *Log) mappedAt(at Location) (b []byte, seed uint32, v *view) {
+	if file := l.byNumber[at.file()].Load(); file != nil {
+		offset, n := at.offset(), at.sizeHint()
+		if v = file.view.Load(); v != nil && offset >= v.from && offset+n <= len(v.data) {
+			return v.data[offset : offset+n], file.seed(offset), v
+		}
+	}
+	return nil, 0, nil
+}
+
+// CopyRecord is the short way to read a put that is small, mapped and intact. It
+// makes r a view of a copy in buffer. For any other, or on a fault, it reports false.
+func (l *Log) CopyRecord(r *Record, buffer *[]byte, at Location) (ok bool) {
+	b, seed, v := l.mappedAt(at)
+	if b == nil || len(b) > maxScratch {
+		return false
+	}
+	var fault error
+	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
+	*buffer = append((*buffer)[:0], b...)
+	runtime.KeepAlive(v)
+	return r.decode(*buffer, parseFrame(*buffer), seed) && r.Kind == Put
+}
+
 // AppendValue is the short way to read a record that is mapped, intact and of
 // that key. For any other, or on a fault, ok is false.
 func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte) (_ []byte, expires int64, ok bool) {
-	file := l.byNumber[at.file()].Load()
-	if file == nil {
+	b, seed, v := l.mappedAt(at)
+	if b == nil {
 		return nil, 0, false
 	}
-	v, offset, n := file.view.Load(), at.offset(), at.sizeHint()
-	if v == nil || offset < v.from || offset+n > len(v.data) {
-		return nil, 0, false
-	}
-	b := v.data[offset : offset+n]
-	simd.Prefetch(unsafe.Pointer(&b[min(n, 65)-1])) // The record's second cache line.
+	simd.Prefetch(unsafe.Pointer(&b[min(len(b), 65)-1])) // The record's second cache line.
 	var fault error
 	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
 	f := parseFrame(b)
-	if f.intact(b, file.seed(offset)) && f.hasKey(b, namespace, key) {
+	if f.intact(b, seed) && f.hasKey(b, namespace, key) {
 		dst = append(dst, b[f.value:f.end]...)
 		expires, ok = f.expires(b), true
 	}

@@ -1,10 +1,8 @@
 package index
 
 import (
-	"cmp"
 	"math/bits"
 	"runtime"
-	"slices"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/simd"
@@ -146,6 +144,32 @@ func (x *Index) Snapshot(namespace uint32, from Hash, slots []Slot) (_ []Slot, n
 	if !t.shared {
 		next = link.after(from)
 	}
-	slices.SortFunc(slots, func(a, b Slot) int { return cmp.Compare(a.Hash, b.Hash) })
+	sortSlots(slots, from, next)
 	return slots, next, true
+}
+
+// sortSlots sorts at most a row's slots, whose hashes lie from low up to high. Hashes
+// are spread evenly, so one pass of a counting sort leaves little for insertion to do.
+func sortSlots(slots []Slot, low, high Hash) {
+	const bucketBits = 9
+	var starts [1<<bucketBits + 1]uint16
+	shift := max(bits.Len64(uint64(high-low-1))-bucketBits, 0)
+	bucket := func(s Slot) Hash { return (s.Hash - low) >> shift % (1 << bucketBits) }
+	for _, s := range slots {
+		starts[bucket(s)+1]++
+	}
+	for i := range 1 << bucketBits {
+		starts[i+1] += starts[i]
+	}
+	var placed [RowSlots]Slot
+	for _, s := range slots {
+		placed[starts[bucket(s)]] = s
+		starts[bucket(s)]++
+	}
+	for i, s := range placed[:len(slots)] {
+		for ; i > 0 && slots[i-1].Hash > s.Hash; i-- {
+			slots[i] = slots[i-1]
+		}
+		slots[i] = s
+	}
 }
