@@ -153,7 +153,7 @@ func (s *Store) apply(records []datalog.Record, steps []step) {
 			continue // A transaction takes a namespace at once, and must not conflict with that.
 		}
 		if isClear := r.Kind == datalog.Clear; i == 0 || isClear || r.Namespace != records[i-1].Namespace {
-			s.changes.of(r.Namespace).Add(1)
+			s.changes.count(r.Namespace)
 			s.wake(r.Namespace, isClear)
 		}
 	}

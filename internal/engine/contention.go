@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"github.com/candystore/candystore/internal/engine/simd"
 )
 
 // changeCounters count the commits to each namespace, so that a reader can tell
@@ -16,6 +18,9 @@ type changeCounters [1024]atomic.Uint64
 func (c *changeCounters) of(namespace uint32) *atomic.Uint64 {
 	return &c[namespace/2%uint32(len(c))]
 }
+
+// count is for the holder of the writer's lock.
+func (c *changeCounters) count(namespace uint32) { simd.Increment(c.of(namespace)) }
 
 // An optimistic operation that is slower than the writers around it could lose
 // for ever. So after a few losses it is favoured: those who write to the

@@ -75,7 +75,7 @@ func (e *edit) commitToOverlay() {
 		if r := &e.batch.records[i]; isKeyed(r) {
 			overlay := &s.editing.overlay
 			overlay.put(s.target(r.Namespace, r.Key), overlay.arena.keep(r.Value), r.Kind == datalog.Put, r.Expires)
-			s.changes.of(r.Namespace).Add(1)
+			s.changes.count(r.Namespace)
 		}
 	}
 }
@@ -237,10 +237,7 @@ func (e Editor) Delete(key []byte) { e.put(key, nil, false, 0) }
 func (e Editor) put(key, value []byte, present bool, expires int64) {
 	var t target
 	t.namespace, t.hash, t.key = e.namespace, e.store.hash(e.namespace, key), key
-	records := len(e.batch.records)
-	if e.batch.put(&t, value, present, expires); len(e.batch.records) > records {
-		e.store.index.Load().Prefetch(t.namespace, t.hash) // The commit will need its row.
-	}
+	e.batch.put(&t, value, present, expires)
 }
 
 // Clear removes every key.

@@ -81,3 +81,18 @@ func (e Editor) Remove(name Name) {
 	var room KeyRoom
 	e.Delete(name.Key(&room))
 }
+
+// lookAhead is how many names Foresee asks for at once.
+const lookAhead = 8
+
+// Foresee is a hint that a name is in use, and those after it soon will be.
+func (e Editor) Foresee(name Name) {
+	if name.Number%lookAhead != 0 {
+		return
+	}
+	var room KeyRoom
+	for i := range int64(lookAhead) {
+		next := Name{name.Tag, name.Number + lookAhead + i}
+		e.store.index.Load().Prefetch(e.namespace, e.store.hash(e.namespace, next.Key(&room)))
+	}
+}

@@ -59,7 +59,14 @@ func (sp *Space) Hash(key []byte) uint64 {
 
 // Wrap adds the names of the store and the structure to an error.
 func (sp *Space) Wrap(err error) error {
-	if err == nil || sp.shape.Kind == "" {
+	if err == nil {
+		return nil
+	}
+	return sp.wrap(err)
+}
+
+func (sp *Space) wrap(err error) error {
+	if sp.shape.Kind == "" {
 		return sp.store.Wrap(err)
 	}
 	return sp.store.Wrap(fmt.Errorf("%s %q: %w", sp.shape.Kind, sp.name, err))

@@ -99,7 +99,7 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 			return err
 		}
 		s.repoint(&records[0], t.hash, old)
-		s.changes.of(t.namespace).Add(1)
+		s.changes.count(t.namespace)
 		return nil
 	}
 	if !next.Present {
@@ -121,7 +121,7 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 	}
 	s.account(0, records[0].At)
 	err := x.Insert(t.namespace, t.hash, records[0].At)
-	s.changes.of(t.namespace).Add(1)
+	s.changes.count(t.namespace)
 	return err
 }
 
@@ -158,8 +158,8 @@ func (s *Store) account(old, next datalog.Location) {
 // locate returns where the target's record is, or zero. A damaged record with the
 // target's hash is taken to be the target's, so that it can be replaced or deleted.
 func (s *Store) locate(t *target) (at datalog.Location, err error) {
-	if at, ok := s.index.Load().First(t.namespace, t.hash); ok && at == 0 {
-		return 0, nil
+	if at, ok := s.index.Load().First(t.namespace, t.hash); ok && (at == 0 || at == t.known || s.log.Holds(at, t.namespace, t.key)) {
+		return at, nil
 	}
 	r := s.newReader()
 	err = r.retry(func() (err error) {

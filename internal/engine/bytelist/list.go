@@ -110,6 +110,7 @@ func (s *state) set(key []byte, old entry, value []byte, move bool) (err error) 
 			err = s.order.Push(s.annex, chain.Back, position)
 		}
 		var room engine.KeyRoom
+		s.annex.Foresee(slotOf(position))
 		entry{position - first, key}.put(s.annex, slotOf(position).Key(&room))
 		s.save()
 	}

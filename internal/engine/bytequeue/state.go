@@ -170,6 +170,7 @@ func (s *state) has(position int64) (bool, error) {
 // payload appends an item's payload to dst.
 func (s *state) payload(dst []byte, id int64) ([]byte, error) {
 	var key engine.KeyRoom
+	s.Foresee(payloadOf(id))
 	payload, found, err := s.AppendGet(dst, payloadOf(id).Key(&key))
 	if err == nil && !found {
 		err = payloadOf(id).Broken()
@@ -179,6 +180,7 @@ func (s *state) payload(dst []byte, id int64) ([]byte, error) {
 
 func (s *state) putPayload(id int64, payload []byte) {
 	var key engine.KeyRoom
+	s.Foresee(payloadOf(id))
 	s.Put(payloadOf(id).Key(&key), payload)
 }
 

@@ -166,13 +166,25 @@ func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte)
 	return dst, expires, ok
 }
 
+// Holds is the short way to HasKey, for a record that is mapped. False means nothing.
+func (l *Log) Holds(at Location, namespace uint32, key []byte) (ok bool) {
+	b, _, v := l.mappedAt(at)
+	if b == nil {
+		return false
+	}
+	simd.Prefetch(unsafe.Pointer(&b[min(len(b), minFrameSize+len(key))-1]))
+	var fault error
+	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
+	ok = parseFrame(b).hasKey(b, namespace, key)
+	runtime.KeepAlive(v)
+	return ok
+}
+
 // Prefetch starts loading a mapped record into the processor's cache.
 func (l *Log) Prefetch(at Location) {
-	if f := l.byNumber[at.file()].Load(); f != nil {
-		if v := f.view.Load(); v != nil && at.offset()+at.sizeHint() <= len(v.data) {
-			simd.Prefetch(unsafe.Pointer(&v.data[at.offset()]))
-			simd.Prefetch(unsafe.Pointer(&v.data[at.offset()+min(at.sizeHint(), 64)-1]))
-		}
+	if b, _, _ := l.mappedAt(at); b != nil {
+		simd.Prefetch(unsafe.Pointer(&b[0]))
+		simd.Prefetch(unsafe.Pointer(&b[min(len(b), 65)-1]))
 	}
 }
 

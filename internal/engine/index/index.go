@@ -40,6 +40,7 @@ import (
 	"golang.org/x/sys/cpu"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/simd"
 	"github.com/candystore/candystore/internal/engine/vfs"
 )
 
@@ -177,18 +178,17 @@ func (x *Index) Freeze(namespace uint32) { x.freeze(x.tableOf(namespace)) }
 
 func (x *Index) freeze(t *table) {
 	if t.version.Load()&1 == 0 {
-		t.version.Add(1)
+		simd.Increment(&t.version)
 		x.frozen = append(x.frozen, t)
 	}
 }
 
 // Thaw ends every Freeze. Writer only.
 func (x *Index) Thaw() {
-	for _, t := range x.frozen {
-		if !t.dropped { // A dropped table stays frozen, which sends its readers elsewhere.
-			t.version.Add(1)
+	for i, t := range x.frozen {
+		if x.frozen[i] = nil; !t.dropped { // A dropped table stays frozen, which sends its readers elsewhere.
+			simd.Increment(&t.version)
 		}
 	}
-	clear(x.frozen)
 	x.frozen = x.frozen[:0]
 }

@@ -16,3 +16,6 @@ func Release32(word *atomic.Uint32, value uint32) { *(*uint32)(unsafe.Pointer(wo
 
 // Release64 is [Release32] for a longer word.
 func Release64(word *atomic.Uint64, value uint64) { *(*uint64)(unsafe.Pointer(word)) = value }
+
+// Increment is Add for a word that has one writer. Stores keep their order around it.
+func Increment(word *atomic.Uint64) { Release64(word, word.Load()+1) }

@@ -10,3 +10,6 @@ func Release32(word *atomic.Uint32, value uint32) { word.Store(value) }
 
 // Release64 is [Release32] for a longer word.
 func Release64(word *atomic.Uint64, value uint64) { word.Store(value) }
+
+// Increment is Add for a word that has one writer. Stores keep their order around it.
+func Increment(word *atomic.Uint64) { word.Add(1) }
