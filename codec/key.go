@@ -3,6 +3,7 @@ package codec
 import (
 	"reflect"
 	"sync"
+	"unsafe"
 
 	"github.com/candystore/candystore/internal/engine/wire"
 )
@@ -47,6 +48,8 @@ func newKeyCodec[K comparable]() (Codec[K], error) {
 		return intKeyCodec[K]{c}, nil
 	case isUnsigned(kind):
 		return uintKeyCodec[K]{c}, nil
+	case kind == reflect.Array && t.Elem().Kind() == reflect.Uint8:
+		return bytesKeyCodec[K]{c}, nil
 	}
 	return c, nil
 }
@@ -85,12 +88,13 @@ func (c *keyCodec[K]) Decode(data []byte, key *K) error {
 	})
 }
 
-// Nearly all keys are strings or integers. These cannot fail and need no home,
+// Nearly all keys are strings, integers or byte arrays. These cannot fail and need no home,
 // so they get an Append of their own.
 type (
 	stringKeyCodec[K comparable] struct{ *keyCodec[K] }
 	intKeyCodec[K comparable]    struct{ *keyCodec[K] }
 	uintKeyCodec[K comparable]   struct{ *keyCodec[K] }
+	bytesKeyCodec[K comparable]  struct{ *keyCodec[K] }
 )
 
 func (stringKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
@@ -103,4 +107,8 @@ func (intKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
 
 func (uintKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
 	return wire.AppendUint(dst, reflect.ValueOf(key).Uint()), nil
+}
+
+func (bytesKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
+	return wire.AppendBinary(dst, unsafe.Slice((*byte)(unsafe.Pointer(&key)), unsafe.Sizeof(key))), nil
 }

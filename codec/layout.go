@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/vmihailenco/tagparser/v2"
+
+	"github.com/candystore/candystore/internal/engine/wire"
 )
 
 // A layout is a struct as the library sees it: which fields are stored, in what
@@ -22,15 +24,16 @@ type layout struct {
 }
 
 type field struct {
-	name      string
-	typ       reflect.Type
-	index     []int // as for reflect.Value.FieldByIndex
-	slot      int   // position in layout.fields; -1 for an inlined struct
-	omitEmpty bool
-	intern    bool
-	sealed    bool // is, or lies behind, an unexported embedded field that reflection cannot set
-	shadowed  bool // its name reaches another field
-	plan      *plan
+	name        string
+	encodedName []byte
+	typ         reflect.Type
+	index       []int // as for reflect.Value.FieldByIndex
+	slot        int   // position in layout.fields; -1 for an inlined struct
+	omitEmpty   bool
+	intern      bool
+	sealed      bool // is, or lies behind, an unexported embedded field that reflection cannot set
+	shadowed    bool // its name reaches another field
+	plan        *plan
 }
 
 type fieldName struct {
@@ -112,7 +115,7 @@ func (l *layout) inline(embedded *field, force bool, outer []reflect.Type) bool 
 }
 
 func (l *layout) add(f *field) {
-	f.slot = len(l.fields)
+	f.slot, f.encodedName = len(l.fields), wire.AppendString(nil, f.name)
 	l.fields = append(l.fields, f)
 	l.accept(f.name, f)
 }
@@ -123,14 +126,8 @@ func (l *layout) accept(name string, f *field) {
 	l.names = append(l.names, fieldName{[]byte(name), f})
 }
 
-// find returns the field for a stored name, or nil. Names mostly arrive in the
-// order they were written, so the slot expected next is tried first.
-func (l *layout) find(name []byte, expected int) (f *field, exact bool) {
-	if expected < len(l.fields) {
-		if f := l.fields[expected]; f.name == string(name) && !f.shadowed {
-			return f, true
-		}
-	}
+// find returns the field for a stored name, or nil.
+func (l *layout) find(name []byte) (f *field, exact bool) {
 	if f := l.byName[string(name)]; f != nil {
 		return f, true
 	}

@@ -1,6 +1,8 @@
 package codec
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"reflect"
@@ -105,7 +107,7 @@ func (s *structPlan) encodeMap(e *encoder, v reflect.Value) error {
 		if f.shadowed {
 			return f.blame(errShadowed)
 		}
-		e.buf = wire.AppendString(e.buf, f.name)
+		e.buf = append(e.buf, f.encodedName...)
 		if err := f.plan.encode(e, fv); err != nil {
 			return f.blame(err)
 		}
@@ -126,7 +128,7 @@ func (s *structPlan) decode(d *decoder, v reflect.Value) error {
 	if err != nil || t.Family == wire.Nil {
 		return err
 	}
-	if err := errors.Join(d.enter(), d.charge(1, s.memory)); err != nil {
+	if err := cmp.Or(d.enter(), d.charge(1, s.memory)); err != nil {
 		return err
 	}
 	defer d.leave()
@@ -153,11 +155,10 @@ func (s *structPlan) decodeMap(d *decoder, v reflect.Value, n int) error {
 	}
 	expected := 0
 	for range n {
-		name, err := d.fieldName()
+		f, exact, err := s.nextField(d, expected)
 		if err != nil {
 			return err
 		}
-		f, exact := s.find(name, expected)
 		if f == nil || !exact && f.slot >= 0 && matched[f.slot] {
 			if err := d.Skip(1, d.depth); err != nil {
 				return err
@@ -177,6 +178,20 @@ func (s *structPlan) decodeMap(d *decoder, v reflect.Value, n int) error {
 	return nil
 }
 
+// nextField reads a name and returns its field, or nil. Names mostly arrive in the
+// order they were written, so the slot expected next is tried first.
+func (s *structPlan) nextField(d *decoder, expected int) (f *field, exact bool, err error) {
+	if expected < len(s.fields) {
+		if f := s.fields[expected]; !f.shadowed && bytes.HasPrefix(d.Data[d.Pos:], f.encodedName) {
+			d.Pos += len(f.encodedName)
+			return f, true, nil
+		}
+	}
+	name, err := d.fieldName()
+	f, exact = s.find(name)
+	return f, exact, err
+}
+
 func (f *field) reset(v reflect.Value) {
 	if fv := f.in(v); fv.CanSet() {
 		fv.SetZero()
@@ -187,6 +202,9 @@ func (f *field) reset(v reflect.Value) {
 func (f *field) decode(d *decoder, v reflect.Value) error {
 	if f.sealed && d.SkipNil() {
 		return nil
+	}
+	if len(f.index) == 1 && !f.sealed {
+		return f.plan.decode(d, v.Field(f.index[0]))
 	}
 	for _, i := range f.index {
 		if v.Kind() == reflect.Pointer {

@@ -70,14 +70,14 @@ func (s *Store) saveIndex(position func() datalog.Position) error {
 func (s *Store) unsaved() int64 { return s.log.Appended() - s.saved.appended }
 
 // worthSaving reports whether a busy store should save its index. A row costs 4 KiB
-// for a change of a few bytes, so mostly it waits until the unsaved log outweighs
-// the dirty rows. By that rule alone a bulk load would replay a third of its keys.
+// for a change of a few bytes, so mostly it waits until the unsaved log is twice
+// the dirty rows. By that rule alone a bulk load could replay most of its keys.
 func (s *Store) worthSaving() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	rows := s.index.Load().Stats()
 	grown := rows.Slots-s.saved.slots >= rows.Slots/growthShare
-	return s.unsaved() >= max(minUnsaved, rows.DirtyBytes) || grown && s.unsaved() >= longTail
+	return s.unsaved() >= max(minUnsaved, 2*rows.DirtyBytes) || grown && s.unsaved() >= longTail
 }
 
 // runCheckpoints syncs the log whenever a trigger fires. It saves the index when

@@ -6,8 +6,11 @@ import (
 	"github.com/candystore/candystore/internal/engine/datalog"
 )
 
-// lookupsAtOnce is how many cache misses GetMany keeps in flight.
-const lookupsAtOnce = 32
+const (
+	// lookupsAtOnce is how many cache misses GetMany keeps in flight.
+	lookupsAtOnce = 32
+	likelySize    = 128 // of a value
+)
 
 // GetMany returns the value of each key. They are all of one moment.
 func (sp *Space) GetMany(keys [][]byte) ([]Value, error) {
@@ -50,21 +53,34 @@ func (sp *Space) getMany(keys [][]byte) ([]Value, error) {
 // getAll looks keys up in three sweeps, each of which asks for the memory that
 // the next one needs.
 func (r *reader) getAll(namespace uint32, keys [][]byte, values []Value) error {
-	var arena arena
+	arena := arena{make([]byte, 0, min((len(keys)+2)*likelySize, arenaChunk))}
 	var room [lookupsAtOnce]target
 	for chunk := range slices.Chunk(keys, lookupsAtOnce) {
 		targets := room[:len(chunk)]
 		for i, key := range chunk {
-			targets[i] = *r.store.target(namespace, key)
+			t := &targets[i]
+			t.namespace, t.hash, t.key = namespace, r.store.hash(namespace, key), key
+		}
+		for i := range targets {
 			r.index.Prefetch(namespace, targets[i].hash)
 		}
+		var found [lookupsAtOnce]datalog.Location
 		for i := range targets {
-			var first [1]datalog.Location
-			if n, ok := r.index.Lookup(namespace, targets[i].hash, first[:]); ok && n == 1 {
-				r.store.log.Prefetch(first[0])
+			if at, ok := r.index.First(namespace, targets[i].hash); ok {
+				found[i] = at
 			}
 		}
+		for _, at := range found[:len(targets)] {
+			r.store.log.Prefetch(at)
+		}
 		for i := range targets {
+			if found[i] != 0 {
+				if value, _, ok := r.store.log.AppendValue(arena.spare(), found[i], namespace, targets[i].key); ok {
+					arena.claim(value)
+					values[i] = Some(value[:len(value):len(value)])
+					continue
+				}
+			}
 			at, err := r.find(&targets[i], wholeRecord)
 			if err != nil {
 				return err

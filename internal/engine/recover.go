@@ -19,8 +19,7 @@ func (s *Store) logConfig() datalog.Config {
 	return datalog.Config{
 		FS: s.env.FS, Dir: s.dir, ReadOnly: s.options.ReadOnly, Identity: s.env.Identity,
 		FileSize: int(s.options.MaxFileSize), ResidentBytes: s.options.ResidentBytes,
-		// A sync write-protects the mapped pages, so the next append would fault.
-		WriteBySyscall: s.options.SyncWrites,
+		SyncsEach: s.options.SyncWrites,
 	}
 }
 

@@ -61,7 +61,7 @@ func (l *Log) Append(records []Record) error {
 
 func (l *Log) appendPrepared(records []Record, size int) error {
 	a := &l.active
-	if end := a.size + size; end <= len(a.window) {
+	if end := a.size + size; end <= len(a.window) && !l.syncsAlone() {
 		a.encode(a.window[a.size:end], records)
 	} else if err := a.write(size, records); err != nil {
 		l.Abort()
@@ -73,6 +73,11 @@ func (l *Log) appendPrepared(records []Record, size int) error {
 	simd.Release64(&l.tail, uint64(a.End()))
 	return nil
 }
+
+// syncsAlone reports whether an append is likely to have a sync to itself. A sync
+// write-protects the mapped page, and the fault after it costs more than one
+// pwrite, but much less than one for each writer of a group.
+func (l *Log) syncsAlone() bool { return l.config.SyncsEach && l.syncer.callers.Load() == 0 }
 
 func (a *activeFile) encode(dst []byte, records []Record) {
 	offset := a.size
@@ -153,7 +158,7 @@ func (l *Log) nextEnd(need int) int {
 	if a.size >= maxGrowth {
 		step = maxGrowth
 	}
-	if a.window != nil && a.allocated%vfs.HugePage == 0 {
+	if a.window != nil && !l.config.SyncsEach && a.allocated%vfs.HugePage == 0 {
 		syncs := l.Syncs()
 		if syncs-a.syncsAtHugePage <= maxSyncsPerHugePage {
 			step = vfs.HugePage

@@ -39,8 +39,8 @@ type Config struct {
 	FileSize int
 	// ResidentBytes is how much of the newest data stays mapped; negative for none.
 	ResidentBytes int64
-	// WriteBySyscall keeps appends out of the mapping, for callers that sync each one.
-	WriteBySyscall bool
+	// SyncsEach says that every append is followed by [Log.SyncTo].
+	SyncsEach bool
 }
 
 // Log is an open log.

@@ -52,7 +52,6 @@ func (r *Reader) HasKey(l *Log, at Location, namespace uint32, key []byte) (bool
 	if err != nil {
 		return false, err
 	}
-	simd.Prefetch(unsafe.Add(unsafe.Pointer(unsafe.SliceData(b)), max(0, min(len(b), minFrameSize+len(key))-1)))
 	f := parseFrame(b)
 	if f.hasKey(b, namespace, key) {
 		return true, nil
@@ -154,7 +153,7 @@ func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte)
 	if b == nil {
 		return nil, 0, false
 	}
-	simd.Prefetch(unsafe.Pointer(&b[min(len(b), 65)-1])) // The record's second cache line.
+	prefetch(b, 2<<10)
 	var fault error
 	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
 	f := parseFrame(b)
@@ -172,7 +171,7 @@ func (l *Log) Holds(at Location, namespace uint32, key []byte) (ok bool) {
 	if b == nil {
 		return false
 	}
-	simd.Prefetch(unsafe.Pointer(&b[min(len(b), minFrameSize+len(key))-1]))
+	prefetch(b, minFrameSize+len(key))
 	var fault error
 	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
 	ok = parseFrame(b).hasKey(b, namespace, key)
@@ -182,10 +181,15 @@ func (l *Log) Holds(at Location, namespace uint32, key []byte) (ok bool) {
 
 // Prefetch starts loading a mapped record into the processor's cache.
 func (l *Log) Prefetch(at Location) {
-	if b, _, _ := l.mappedAt(at); b != nil {
-		simd.Prefetch(unsafe.Pointer(&b[0]))
-		simd.Prefetch(unsafe.Pointer(&b[min(len(b), 65)-1]))
+	if b, _, _ := l.mappedAt(at); len(b) > 0 {
+		prefetch(b, 256) // Many records are asked for at once.
 	}
+}
+
+// prefetch asks for all lines of a record together, up to a limit. The processor
+// would learn of most of them only from the first.
+func prefetch(b []byte, limit int) {
+	simd.PrefetchRange(unsafe.Pointer(unsafe.SliceData(b)), min(len(b), limit))
 }
 
 func badRecord(p Position) error {

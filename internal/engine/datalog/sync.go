@@ -2,7 +2,9 @@ package datalog
 
 import (
 	"fmt"
+	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/candystore/candystore/internal/engine/vfs"
@@ -12,6 +14,9 @@ import (
 // to the next sync.
 const markInterval = 10 * time.Millisecond
 
+// maxYields bounds how long a sync waits for company.
+const maxYields = 64
+
 // syncer hands out the turn to sync. The active file changes only during a turn.
 type syncer struct {
 	mu      sync.Mutex
@@ -19,6 +24,9 @@ type syncer struct {
 	taken   bool
 	synced  Position
 	syncs   int64
+	waiting int32
+	woken   atomic.Int32 // of those who waited, how many have yet to run
+	callers atomic.Int32 // in SyncTo
 
 	// These belong to whoever has the turn.
 	mark     mark // as last written to the active file
@@ -31,7 +39,9 @@ func (s *syncer) takeTurnUnlessSynced(p Position) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for s.taken && s.synced < p {
+		s.waiting++
 		s.changed.Wait()
+		s.woken.Add(-1)
 	}
 	if s.synced >= p {
 		return false
@@ -44,6 +54,8 @@ func (s *syncer) endTurn() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.taken = false
+	s.woken.Add(s.waiting)
+	s.waiting = 0
 	s.changed.Broadcast()
 }
 
@@ -66,15 +78,26 @@ func (l *Log) Syncs() int64 {
 // SyncTo returns once the log is durable up to p. Callers that arrive during
 // one sync share the next.
 func (l *Log) SyncTo(p Position) error {
+	l.syncer.callers.Add(1)
+	defer l.syncer.callers.Add(-1)
 	if !l.syncer.takeTurnUnlessSynced(p) {
 		return nil
 	}
 	defer l.syncer.endTurn()
+	l.gather()
 	m, err := l.syncActive()
 	if err == nil && time.Since(l.syncer.markedAt) >= markInterval {
 		_ = l.writeMark(m) // The commits are safe without it, and Sync tries again.
 	}
 	return err
+}
+
+// gather lets the writers that the last sync has woken join this one. Otherwise the
+// first of them to come back would have a sync to itself.
+func (l *Log) gather() {
+	for i := 0; i < maxYields && l.syncer.woken.Load() > 0; i++ {
+		runtime.Gosched()
+	}
 }
 
 // Sync makes every commit so far durable, and marks it so.

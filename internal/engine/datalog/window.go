@@ -23,7 +23,7 @@ func (l *Log) mapActive() {
 	if l.config.ResidentBytes < 0 {
 		return
 	}
-	writable := !l.config.ReadOnly && !l.config.WriteBySyscall
+	writable := !l.config.ReadOnly
 	a.mapFrom(a.out, max(a.limit, a.size), writable)
 	if v := a.view.Load(); v != nil && writable {
 		a.mapping, a.window = v.mapping, v.data

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	batchRows = 512 // written after one sync of the log
-	lockRows  = 32  // copied in one hold of the writer's lock
+	batchRows = 2048 // written after one sync of the log
+	lockRows  = 32   // copied in one hold of the writer's lock
 )
 
 // Log is what the index needs to know of the data log.
@@ -166,7 +166,17 @@ func (c *Checkpoint) save() error {
 
 func (c *Checkpoint) writeRows(ids []rowID) error {
 	slices.Sort(ids)
-	images := make([]byte, min(len(ids), batchRows)*RowSize)
+	var images []byte
+	if size := min(len(ids), batchRows) * RowSize; size < vfs.HugePage {
+		images = make([]byte, size)
+	} else { // On the heap, this would double what a large store takes there.
+		memory, err := vfs.NewMemory(size, true)
+		if err != nil {
+			return err
+		}
+		defer memory.Revoke()
+		images = memory.Bytes()
+	}
 	headers := make([]rowHeader, min(len(ids), batchRows))
 	x, disk := c.index, &c.index.disk
 	for batch := range slices.Chunk(ids, batchRows) {

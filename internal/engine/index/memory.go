@@ -87,7 +87,7 @@ func (p page) namespace(s slot) *atomic.Uint32 {
 // prefetch starts loading what a change to a hash in the row will touch.
 func (x *Index) prefetch(id rowID, home uint, h Hash) {
 	word, _ := filterBits(h)
-	simd.Prefetch3(unsafe.Pointer(x.page(id).group(home)))
+	simd.PrefetchRange(unsafe.Pointer(x.page(id).group(home)), groupSize)
 	simd.Prefetch(unsafe.Add(unsafe.Pointer(x.filter(id)), 8*word))
 	simd.Prefetch(unsafe.Pointer(x.state(id)))
 }

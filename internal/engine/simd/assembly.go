@@ -23,7 +23,7 @@ func Checksum(seed uint32, data []byte) uint32
 //go:noescape
 func Prefetch(p unsafe.Pointer)
 
-// Prefetch3 is [Prefetch] for three lines in a row.
+// PrefetchRange is [Prefetch] for the lines of n bytes, of which there is at least one.
 //
 //go:noescape
-func Prefetch3(p unsafe.Pointer)
+func PrefetchRange(p unsafe.Pointer, n int)

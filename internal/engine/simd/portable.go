@@ -19,5 +19,5 @@ func Checksum(seed uint32, data []byte) uint32 { return checksumPortable(seed, d
 // Prefetch starts loading the cache line at p. It never faults.
 func Prefetch(unsafe.Pointer) {}
 
-// Prefetch3 is [Prefetch] for three lines in a row.
-func Prefetch3(unsafe.Pointer) {}
+// PrefetchRange is [Prefetch] for the lines of n bytes, of which there is at least one.
+func PrefetchRange(unsafe.Pointer, int) {}

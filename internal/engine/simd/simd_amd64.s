@@ -105,10 +105,16 @@ TEXT ·Prefetch(SB), NOSPLIT, $0-8
 	PREFETCHT0 (AX)
 	RET
 
-// func Prefetch3(p unsafe.Pointer)
-TEXT ·Prefetch3(SB), NOSPLIT, $0-8
-	MOVQ       p+0(FP), AX
+// func PrefetchRange(p unsafe.Pointer, n int)
+TEXT ·PrefetchRange(SB), NOSPLIT, $0-16
+	MOVQ p+0(FP), AX
+	MOVQ n+8(FP), CX
+
+	// The loop goes by the length alone, which is easier to predict than the alignment.
+next:
 	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
+	ADDQ       $64, AX
+	SUBQ       $64, CX
+	JG         next
+	PREFETCHT0 -1(AX)(CX*1)
 	RET

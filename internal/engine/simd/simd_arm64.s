@@ -92,10 +92,17 @@ TEXT ·Prefetch(SB), NOSPLIT, $0-8
 	PRFM (R0), PLDL1KEEP
 	RET
 
-// func Prefetch3(p unsafe.Pointer)
-TEXT ·Prefetch3(SB), NOSPLIT, $0-8
+// func PrefetchRange(p unsafe.Pointer, n int)
+TEXT ·PrefetchRange(SB), NOSPLIT, $0-16
 	MOVD p+0(FP), R0
+	MOVD n+8(FP), R1
+
+next:
 	PRFM (R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	PRFM 128(R0), PLDL1KEEP
+	ADD  $64, R0
+	SUBS $64, R1
+	BGT  next
+	ADD  R1, R0
+	SUB  $1, R0
+	PRFM (R0), PLDL1KEEP
 	RET

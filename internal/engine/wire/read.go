@@ -204,9 +204,30 @@ func (r *Reader) SkipNil() bool {
 	return true
 }
 
+// shortSizes gives the whole size of each value whose first byte tells it, and otherwise zero.
+var shortSizes = func() (sizes [256]uint8) {
+	for code := range sizes {
+		switch {
+		case code < codeFixMap, code >= codeNegative, code == CodeNil, code == codeFalse, code == codeTrue:
+			sizes[code] = 1
+		case code >= codeFixStr && code < CodeNil:
+			sizes[code] = 1 + uint8(code-codeFixStr)
+		case code >= CodeFloat32 && code < codeFixExt1:
+			sizes[code] = 1 + widths[code-codeBin8]
+		}
+	}
+	return sizes
+}()
+
 // Skip passes n whole values that lie inside depth containers.
 func (r *Reader) Skip(n uint64, depth int) error {
 	for range n {
+		if r.Pos < len(r.Data) {
+			if size := int(shortSizes[r.Data[r.Pos]]); size > 0 && size <= len(r.Data)-r.Pos {
+				r.Pos += size
+				continue
+			}
+		}
 		t, err := r.Next()
 		if err != nil {
 			return err
