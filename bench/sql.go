@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"fmt"
 
 	"github.com/candystore/candystore/bench/internal/machine"
+	"github.com/candystore/candystore/bench/internal/nulldriver"
 	"github.com/candystore/candystore/bench/internal/sqlite"
 	"github.com/candystore/candystore/bench/internal/timebox"
 	_ "github.com/candystore/candystore/candy/sqldriver"
@@ -19,13 +21,15 @@ const (
 	insertPerson = "INSERT INTO people (id, name, score) VALUES (?, ?, ?)"
 	selectPerson = "SELECT name, score FROM people WHERE id = ?"
 
+	noStore = "none"
+
 	selectRow, ascendingRow, randomRow = "select by key", "insert, ascending keys", "insert, random keys"
 )
 
 var sqlProbe = probe{"sql", timeStatements}
 
 func sqlStores() []string {
-	names := []string{candyName}
+	names := []string{candyName, noStore}
 	for _, d := range sqlite.Drivers {
 		names = append(names, d.Name)
 	}
@@ -40,8 +44,8 @@ func measureSQL(ctx context.Context, cfg config) (string, error) {
 	}
 	rows := []string{selectRow, ascendingRow, randomRow}
 	report := fmt.Sprintf("%s\n%d rows, seed %d, %v for each statement, median of %d runs\n", createPeople, cfg.keys, cfg.seed, cfg.time, cfg.runs) +
-		grid.Times("Nanoseconds per statement", rows...) + formatLeads(grid, sqlStores()[1:], rows...) +
-		"\ncandy: default options, one connection\nSQLite: " + sqlite.Settings + "\n"
+		grid.Times("Nanoseconds per statement", rows...) + formatLeads(grid, sqlStores()[2:], rows...) +
+		"\ncandy: default options, one connection\nnone: a driver that stores nothing, and so times database/sql itself\nSQLite: " + sqlite.Settings + "\n"
 	for _, d := range sqlite.Drivers {
 		report += fmt.Sprintf("%s: %s %s\n", d.Name, d.Module, machine.ModuleVersion(d.Module))
 	}
@@ -49,6 +53,11 @@ func measureSQL(ctx context.Context, cfg config) (string, error) {
 }
 
 func openSQL(j job) (*sql.DB, error) {
+	if j.Store == noStore {
+		return nulldriver.Open([]string{"name", "score"}, func(id driver.Value, row []driver.Value) {
+			row[0], row[1] = personOf(id.(int64))
+		}), nil
+	}
 	for _, d := range sqlite.Drivers {
 		if d.Name == j.Store {
 			return d.Open(j.Dir)

@@ -12,7 +12,8 @@
 //	commit.go      many changes that count together or not at all
 //	read.go        lookups, which take no lock
 //	iterate.go     walks in the order of hashes
-//	catalog.go     names and their namespaces, stored as keys like any other
+//	catalog.go     names and their namespaces, stored as keys like any other (shape.go)
+//	define.go      the catalog for callers without Go types, and their drafts (draft.go)
 //	tx.go          transactions, which a Scope uses key by key (txkeys.go)
 //	operation.go   or through operations on an Editor, for structures of many keys
 //	expiry.go      removing the keys whose time is up
@@ -44,6 +45,9 @@
 //	Store.mu             the writer's lock: the log's tail, all changes to the index
 //	datalog syncer turn  syncs, marks and the choice of active file
 //	datalog handles.mu   the descriptors of sealed files
+//
+// Before Store.mu, a writer may wait for a favoured transaction (contention.go) or at
+// the compactor's gate. Neither is a lock: they only hold back new writes.
 //
 // Readers take none, except to wait out a long commit. They can therefore hold a
 // location whose file is being retired. Such a read fails or faults, and the
