@@ -132,10 +132,9 @@ func (f *filter) each(r *run, visit func() bool) error {
 			}
 		}
 	case len(r.keys) == 1:
-		if r.value, _, err = r.scope(f.table).Load(r.value[:0], r.keys[0]); err == nil {
+		var found bool
+		if found, err = f.load(r); found {
 			offer(r.keys[0], r.value)
-		} else if errors.Is(err, errs.ErrNotFound) {
-			err = nil
 		}
 	default:
 		var values []engine.Value
@@ -144,6 +143,20 @@ func (f *filter) each(r *run, visit func() bool) error {
 			i++
 		}
 	}
+	return f.outcome(r, err)
+}
+
+// load makes r.row the row of the one key to look up, if there is such a row.
+func (f *filter) load(r *run) (found bool, err error) {
+	r.value, _, err = r.scope(f.table).Load(r.value[:0], r.keys[0])
+	if r.row.Set(r.keys[0], r.value); err != nil && errors.Is(err, errs.ErrNotFound) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// outcome returns the error of a pass over the rows, in which the store gave err.
+func (f *filter) outcome(r *run, err error) error {
 	if err == nil && r.tx == nil && f.table != nil {
 		err = f.table.Space.Exists() // Rows that went with their table are not just missing.
 	}

@@ -59,6 +59,17 @@ var errTooMuch = errors.New("the rows are too large to read ahead")
 func (p *selection) open(ctx context.Context, s *Session, args []table.Value) (*Rows, error) {
 	rows := &Rows{Header: &p.header}
 	needsAll := len(p.aggregates)+len(p.order) > 0
+	r := s.newRun(ctx, s.tx, args)
+	byKey := p.byKey && p.lookups(r)
+	if byKey && len(r.keys) == 1 && !needsAll && p.limit.eval == nil {
+		// The commonest query has a way that allocates nothing more.
+		found, err := p.load(r)
+		if found && p.where.holds(&r.env) {
+			rows.cells = p.appendRow(rows.room[:0], &r.env)
+		}
+		return rows, p.outcome(r, err)
+	}
+
 	gather := func(tx *engine.Tx) error {
 		r, memory := s.newRun(ctx, tx, args), 0
 		rows.cells = rows.room[:0]
@@ -73,7 +84,7 @@ func (p *selection) open(ctx context.Context, s *Session, args []table.Value) (*
 
 	var err error
 	switch {
-	case p.table == nil, p.byKey && p.lookups(s.newRun(ctx, nil, args)), needsAll && s.tx != nil:
+	case p.table == nil, byKey, needsAll && s.tx != nil:
 		err = gather(s.tx)
 	case needsAll, s.tx == nil && p.isSmall():
 		err = s.store.Statement(ctx, true, gather)
