@@ -68,7 +68,7 @@ func (c *Contender) lose(ctx context.Context, namespaces ...uint32) {
 			if other != nil {
 				other.await(ctx)
 			}
-			if mine.until = time.Now().Add(span); c.store.favoured.CompareAndSwap(other, mine) {
+			if mine.until = time.Now().Add(span); ctx.Err() == nil && c.store.favoured.CompareAndSwap(other, mine) {
 				c.favour = mine
 			}
 		}
