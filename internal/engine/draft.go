@@ -1,6 +1,11 @@
 package engine
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+
+	"github.com/candystore/candystore/internal/engine/errs"
+)
 
 // draftName is no structure's name. Under it the catalog lists the draft.
 const draftName = ""
@@ -19,7 +24,10 @@ func (s *Store) Draft(name string, shape Shape) (*Space, error) {
 		}
 		return err
 	})
-	return s.pinned(name, entry, true), s.Wrap(err)
+	if err != nil {
+		return nil, s.Wrap(err)
+	}
+	return s.pinned(name, entry, true), nil
 }
 
 // DiscardDraft removes the draft, if there is one.
@@ -36,9 +44,16 @@ func (s *Store) discardDraft() error {
 }
 
 // Publish gives the draft its name and a schema, in place of any structure of that name.
+// It gives ErrConflict if the draft has been published, discarded or replaced.
 func (sp *Space) Publish(schema string) error {
 	s := sp.store
 	return sp.Wrap(s.write(func() error {
+		switch draft, err := s.catalogEntry(draftName); {
+		case err != nil:
+			return err
+		case draft.namespace != sp.pin:
+			return fmt.Errorf("%w: it is no longer the draft", errs.ErrConflict)
+		}
 		old, err := s.catalogEntry(sp.name)
 		if err != nil {
 			return err

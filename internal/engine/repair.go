@@ -163,6 +163,9 @@ func (r *repair) copy(file *datalog.File, records []datalog.Record, damage *data
 // mend gives each structure a name and makes it consistent with its records.
 func (r *repair) mend() error {
 	s := r.store
+	if err := r.settleDraft(); err != nil {
+		return err
+	}
 	named := map[uint32]bool{}
 	for sp, err := range s.Structures() {
 		var namespace uint32
@@ -201,6 +204,19 @@ func (r *repair) mend() error {
 		err = r.mendStructure(sp)
 	}
 	return err
+}
+
+// settleDraft leaves no draft for Open to discard. Damage may have taken the commit
+// that published it, so then it keeps its keys, like a structure that lost its name.
+func (r *repair) settleDraft() error {
+	if len(r.report.Damage) == 0 {
+		return r.store.write(r.store.discardDraft)
+	}
+	return r.store.raw.Direct().Edit(true, func(e Editor) error {
+		e.namespace = catalogNamespace
+		e.Delete([]byte(draftName))
+		return nil
+	}, nil)
 }
 
 func (r *repair) mendStructure(sp *Space) error {

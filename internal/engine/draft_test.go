@@ -1,0 +1,100 @@
+package engine
+
+import (
+	"bytes"
+	"io/fs"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/vfs/simfs"
+)
+
+// drafted returns a draft of a name, and the keys that it was given.
+func drafted(t *testing.T, s *Store, name string) (*Space, map[string]string) {
+	t.Helper()
+	draft, err := s.Draft(name, repoShape)
+	require.NoError(t, err)
+	return draft, fill(t, draft, 0, 100, 20)
+}
+
+// everyStructure returns the keys of each structure, by its name.
+func everyStructure(t *testing.T, s *Store) map[string]map[string]string {
+	t.Helper()
+	found := map[string]map[string]string{}
+	for sp, err := range s.Structures() {
+		require.NoError(t, err)
+		found[sp.Name()] = contents(t, sp)
+	}
+	return found
+}
+
+func TestADraftLeftByACrashIsNoDamageAndGoes(t *testing.T) {
+	fsys := simfs.New()
+	s := openSim(t, fsys, manual())
+	draft, _ := drafted(t, s, "t")
+	_, err := s.Verify(t.Context())
+	require.NoError(t, err)
+	require.NoError(t, s.Backup(t.Context(), simDir+"-backup"))
+
+	env := Environment{FS: fsys.AfterKill()}
+	report, err := Repair(t.Context(), simDir, simDir+"-repaired", env)
+	require.NoError(t, err)
+	assert.Empty(t, report.Damage)
+	for _, dir := range []string{simDir, simDir + "-backup", simDir + "-repaired"} {
+		next := open(t, dir, manual(), env)
+		assert.Empty(t, everyStructure(t, next), dir)
+		assert.Zero(t, next.index.Load().Len(draft.ID()), dir)
+	}
+}
+
+func TestRepairKeepsADraftThatMayHaveBeenPublished(t *testing.T) {
+	for name, wholeCommit := range map[string]bool{"t": false, "recovered-8": true} {
+		t.Run(name, func(t *testing.T) {
+			fsys := simfs.New()
+			s := openSim(t, fsys, manual())
+			draft, want := drafted(t, s, "t")
+			from := s.log.Tail().Offset()
+			require.NoError(t, draft.Publish(""))
+			to := s.log.Tail().Offset()
+			if !wholeCommit {
+				to = from + (&datalog.Record{Kind: datalog.Tombstone, Namespace: catalogNamespace}).Size()
+			}
+			fill(t, s.Raw(), 0, 10, 20)
+			require.NoError(t, s.Close())
+			files := simFolder(t, fsys)
+			files.edit(files.lastDataFile(), func(b []byte) []byte {
+				copy(b[from:], bytes.Repeat([]byte{0xff}, to-from))
+				return b
+			})
+
+			env := Environment{FS: fsys}
+			_, err := Repair(t.Context(), simDir, simDir+"-repaired", env)
+			require.NoError(t, err)
+			found := everyStructure(t, open(t, simDir+"-repaired", manual(), env))
+			assert.Len(t, found, 1)
+			assert.Len(t, found[name], len(want))
+		})
+	}
+}
+
+func TestOnlyTheCurrentDraftCanBePublished(t *testing.T) {
+	s := openSim(t, simfs.New(), manual())
+	published, want := drafted(t, s, "t")
+	require.NoError(t, published.Publish(""))
+	assert.ErrorIs(t, published.Publish(""), errs.ErrConflict)
+
+	replaced, _ := drafted(t, s, "t")
+	discarded, _ := drafted(t, s, "t")
+	assert.ErrorIs(t, replaced.Publish(""), errs.ErrConflict)
+	require.NoError(t, s.DiscardDraft())
+	assert.ErrorIs(t, discarded.Publish(""), errs.ErrConflict)
+	assert.Len(t, everyStructure(t, s)["t"], len(want))
+
+	refused, err := s.Draft("", repoShape)
+	require.ErrorIs(t, err, fs.ErrInvalid)
+	assert.Nil(t, refused, "a handle without a namespace would be one on the raw keys")
+}
