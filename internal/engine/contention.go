@@ -12,15 +12,29 @@ import (
 // changeCounters count the commits to each namespace, so that a reader can tell
 // that there was none. Distant namespaces share a counter, which at worst makes
 // one try again. A counter moves after the index has changed, and before a frozen
-// table thaws. Compaction leaves it alone.
+// table thaws. It is odd during a change that freezes nothing, since some readers see
+// that before it is counted. Compaction leaves it alone.
 type changeCounters [1024]atomic.Uint64
 
 func (c *changeCounters) of(namespace uint32) *atomic.Uint64 {
 	return &c[namespace/2%uint32(len(c))]
 }
 
-// count is for the holder of the writer's lock.
-func (c *changeCounters) count(namespace uint32) { simd.Increment(c.of(namespace)) }
+// announce comes before a change to a table that is not frozen, and count after it.
+// Both are for the holder of the writer's lock.
+func (c *changeCounters) announce(namespace uint32) {
+	counter := c.of(namespace)
+	simd.Release64(counter, counter.Load()|1)
+}
+
+func (c *changeCounters) count(namespace uint32) {
+	counter := c.of(namespace)
+	simd.Release64(counter, (counter.Load()|1)+1)
+}
+
+// stamp returns a number that the counter equals only while no change has begun
+// since, or was under way.
+func (c *changeCounters) stamp(namespace uint32) uint64 { return c.of(namespace).Load() &^ 1 }
 
 // An optimistic operation that is slower than the writers around it could lose
 // for ever. So after a few losses it is favoured: those who write to the

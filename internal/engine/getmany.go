@@ -38,7 +38,7 @@ func (sp *Space) getMany(keys [][]byte) ([]Value, error) {
 	values := make([]Value, len(keys))
 	r := s.newReader()
 	read := func() error { return r.getAll(namespace, keys, values) }
-	before := s.changes.of(namespace).Load()
+	before := s.changes.stamp(namespace)
 	if err := r.retry(read); err != nil || s.changes.of(namespace).Load() == before {
 		return values, err
 	}

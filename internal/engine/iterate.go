@@ -96,7 +96,7 @@ func (s *Store) walk(namespace uint32, from index.Hash, part recordPart, yield f
 	w := walker{reader: s.newReader(), namespace: namespace, part: part}
 	var slots []index.Slot
 	for from < index.HashEnd {
-		changes := s.changes.of(namespace).Load()
+		changes := s.changes.stamp(namespace)
 		err := w.retry(func() (err error) {
 			slots, from, err = w.snapshot(from, slots)
 			return err

@@ -98,6 +98,7 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 		if err := s.log.Append(records[:]); err != nil {
 			return err
 		}
+		s.changes.announce(t.namespace)
 		s.repoint(&records[0], t.hash, old)
 		s.changes.count(t.namespace)
 		return nil
@@ -120,6 +121,7 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 		return err
 	}
 	s.account(0, records[0].At)
+	s.changes.announce(t.namespace)
 	err := x.Insert(t.namespace, t.hash, records[0].At)
 	s.changes.count(t.namespace)
 	return err
