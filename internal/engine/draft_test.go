@@ -13,10 +13,10 @@ import (
 	"github.com/candystore/candystore/internal/engine/vfs/simfs"
 )
 
-// drafted returns a draft of a name, and the keys that it was given.
-func drafted(t *testing.T, s *Store, name string) (*Space, map[string]string) {
+// drafted returns a draft of the name t, and the keys that it was given.
+func drafted(t *testing.T, s *Store) (*Space, map[string]string) {
 	t.Helper()
-	draft, err := s.Draft(name, repoShape)
+	draft, err := s.Draft("t", repoShape)
 	require.NoError(t, err)
 	return draft, fill(t, draft, 0, 100, 20)
 }
@@ -35,7 +35,7 @@ func everyStructure(t *testing.T, s *Store) map[string]map[string]string {
 func TestADraftLeftByACrashIsNoDamageAndGoes(t *testing.T) {
 	fsys := simfs.New()
 	s := openSim(t, fsys, manual())
-	draft, _ := drafted(t, s, "t")
+	draft, _ := drafted(t, s)
 	_, err := s.Verify(t.Context())
 	require.NoError(t, err)
 	require.NoError(t, s.Backup(t.Context(), simDir+"-backup"))
@@ -56,7 +56,7 @@ func TestRepairKeepsADraftThatMayHaveBeenPublished(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			fsys := simfs.New()
 			s := openSim(t, fsys, manual())
-			draft, want := drafted(t, s, "t")
+			draft, want := drafted(t, s)
 			from := s.log.Tail().Offset()
 			require.NoError(t, draft.Publish(""))
 			to := s.log.Tail().Offset()
@@ -83,12 +83,12 @@ func TestRepairKeepsADraftThatMayHaveBeenPublished(t *testing.T) {
 
 func TestOnlyTheCurrentDraftCanBePublished(t *testing.T) {
 	s := openSim(t, simfs.New(), manual())
-	published, want := drafted(t, s, "t")
+	published, want := drafted(t, s)
 	require.NoError(t, published.Publish(""))
 	assert.ErrorIs(t, published.Publish(""), errs.ErrConflict)
 
-	replaced, _ := drafted(t, s, "t")
-	discarded, _ := drafted(t, s, "t")
+	replaced, _ := drafted(t, s)
+	discarded, _ := drafted(t, s)
 	assert.ErrorIs(t, replaced.Publish(""), errs.ErrConflict)
 	require.NoError(t, s.DiscardDraft())
 	assert.ErrorIs(t, discarded.Publish(""), errs.ErrConflict)
