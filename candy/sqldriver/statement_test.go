@@ -37,7 +37,7 @@ func TestOrderLimitAndAggregates(t *testing.T) {
 	f.refuses(fs.ErrInvalid, "LIMIT takes an integer", "SELECT a FROM t LIMIT 1.5")
 	f.names("_key a a b a + 1", "SELECT *, A, a b, a + 1 FROM t")
 
-	f.exec("DELETE FROM t; INSERT INTO t VALUES ($1), ($1), (-$1)", math.MaxInt64)
+	f.exec("DELETE FROM t; INSERT INTO t VALUES ($1), ($1), (-$1)", int64(math.MaxInt64))
 	f.gives("9223372036854775807", "SELECT SUM(a) FROM t")
 	f.refuses(candy.ErrTooLarge, "integer overflow", "SELECT SUM(a) FROM t WHERE a > 0")
 }
