@@ -33,7 +33,7 @@ func Of(space *engine.Space) (Dump, error) {
 	}
 	switch space.Kind() {
 	case table.Kind:
-		return ofRepo(t), nil
+		return ofRepo(t, sortMemory), nil
 	case bytelist.Kind:
 		return ofList(t), nil
 	case bytecache.Kind:

@@ -1,17 +1,19 @@
 package dump
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/binary"
 	"iter"
+	"math"
 	"slices"
-	"strings"
 
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/engine/table"
 )
 
 // sortMemory bounds the keys that are held to put a repo in order.
-const sortMemory = 128 << 20
+const sortMemory = 64 << 20
 
 // Get returns the row of one key of a repo.
 func Get(t *table.Table, key []byte) (Row, error) {
@@ -33,8 +35,8 @@ func Columns(t *table.Table) []string {
 
 // ofRepo goes by key where it can, so that numbered rows leave in the order in
 // which they came, and two exports can be compared.
-func ofRepo(t *table.Table) Dump {
-	keys, ok := sortedKeys(t, sortMemory)
+func ofRepo(t *table.Table, memory int) Dump {
+	keys, ok := sortedKeys(t, memory)
 	if !ok {
 		return Dump{Columns(t), rows(t.Space.All(), func(e engine.Entry) (Row, error) {
 			return read(t, e.Key, e.Value, t.Columns...)
@@ -43,49 +45,69 @@ func ofRepo(t *table.Table) Dump {
 	return Dump{Columns(t), rows(keys, func(key []byte) (Row, error) { return Get(t, key) })}
 }
 
+// sortKey locates a key in one shared buffer, which spares each an allocation and
+// leaves the collector no pointers to follow.
+type sortKey struct {
+	start, orderStart, orderEnd uint32
+	size                        uint16
+	class                       table.Class
+}
+
+const sortKeySize = 16
+
 // sortedKeys reports false if the keys take too much memory, or one cannot be read.
 func sortedKeys(t *table.Table, memory int) (iter.Seq2[[]byte, error], bool) {
-	type key struct {
-		stored string
-		value  table.Value
-	}
-	const headerSize = 16 // of the string
 	n, err := t.Space.Len()
-	if err != nil || n*(headerSize+table.Value{}.Memory()) > memory {
+	if memory -= n * sortKeySize; err != nil || memory < 0 {
 		return nil, false
 	}
-	keys := make([]key, 0, n)
+	keys := make([]sortKey, 0, n)
+	var buffer, order []byte
 	for e, err := range t.Space.Direct().Keys() {
 		var value table.Value
 		if err == nil {
 			value, err = t.Keys.Decode(e.Key)
 		}
-		if memory -= headerSize + len(e.Key) + value.Memory(); err != nil || memory < 0 {
+		if err != nil {
 			return nil, false
 		}
-		keys = append(keys, key{string(e.Key), value})
+		start := len(buffer)
+		buffer, order = append(buffer, e.Key...), appendOrder(order[:0], value)
+		if !bytes.HasSuffix(e.Key, order) { // A text key ends in its text.
+			buffer = append(buffer, order...)
+		}
+		if len(buffer) > memory {
+			return nil, false
+		}
+		keys = append(keys, sortKey{uint32(start), uint32(len(buffer) - len(order)), uint32(len(buffer)), uint16(len(e.Key)), value.Class})
 	}
-	slices.SortFunc(keys, func(a, b key) int { return compare(a.value, b.value) })
+	slices.SortFunc(keys, func(a, b sortKey) int {
+		return cmp.Or(cmp.Compare(a.class, b.class), bytes.Compare(buffer[a.orderStart:a.orderEnd], buffer[b.orderStart:b.orderEnd]))
+	})
 	return func(yield func([]byte, error) bool) {
 		for _, k := range keys {
-			if !yield([]byte(k.stored), nil) {
+			if !yield(buffer[k.start:][:k.size:k.size], nil) {
 				return
 			}
 		}
 	}, true
 }
 
-func compare(a, b table.Value) int {
-	if a.Class != b.Class {
-		return cmp.Compare(a.Class, b.Class)
-	}
-	switch a.Class {
+// appendOrder appends bytes that sort as v does among the values of its class.
+func appendOrder(dst []byte, v table.Value) []byte {
+	const sign = 1 << 63
+	switch v.Class {
 	case table.Bool, table.Int, table.Big:
-		return cmp.Compare(a.Int(), b.Int())
+		return binary.BigEndian.AppendUint64(dst, uint64(v.Int())^sign)
 	case table.Real:
-		return cmp.Compare(a.Real(), b.Real())
+		bits := math.Float64bits(v.Real())
+		if bits&sign != 0 {
+			return binary.BigEndian.AppendUint64(dst, ^bits)
+		}
+		return binary.BigEndian.AppendUint64(dst, bits|sign)
 	case table.Time:
-		return a.Time().Compare(b.Time())
+		dst = binary.BigEndian.AppendUint64(dst, uint64(v.Time().Unix())^sign)
+		return binary.BigEndian.AppendUint32(dst, uint32(v.Time().Nanosecond()))
 	}
-	return strings.Compare(a.String(), b.String())
+	return append(dst, v.String()...)
 }
