@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"maps"
 	"math"
@@ -82,6 +83,9 @@ func TestExportOfARepoImportsAsTheSameGoValues(t *testing.T) {
 		"12":     {Text: "=1+1", Int: -128, Big: math.MaxUint64, Real: math.Inf(-1), Narrow: 0.1, Bool: true, At: at},
 		"-a\r\n": {Text: "'=x", Real: 2, Blob: []byte{0xfb, 0, 0xff}, Parts: []part{{[]byte{1}, at}}, ByScore: map[int]string{-1: "é"}},
 	})
+	roundTrip(t, &repo.Options[int, json.RawMessage]{Values: codec.JSON[json.RawMessage]()}, map[int]json.RawMessage{
+		1: []byte("123456789012345678901234567890"), 2: []byte("[0.1234567890123456789012]"),
+	})
 	roundTrip(t, nil, map[int]string{-1: "true", 2: ""})
 	roundTrip(t, nil, map[struct{ X, Y int }][]int{{1, 2}: {3}})
 	roundTrip(t, &repo.Options[[2]byte, []byte]{Values: codec.Bytes()}, map[[2]byte][]byte{{0, 0xff}: {0xd7, 0x6d, 0xf8}})
@@ -101,7 +105,7 @@ func TestExportImportsIntoANewTableAsTheSameRows(t *testing.T) {
 }
 
 func TestAnyTextSurvivesCSV(t *testing.T) {
-	pieces := rapid.SampledFrom([]string{"", "a", "1", ".5", "true", ",", ";", "\t", "|", `"`, "'", "=", "-", " ", "\r", "\n", "\x00", "\x1a", "é", "{"})
+	pieces := rapid.SampledFrom([]string{"", "a", "1", ".5", "true", ",", ";", "\t", "|", `"`, "'", "=", "-", " ", "\r", "\n", "\x00", "\x1a", "é", "{", "```"})
 	text := rapid.Map(rapid.SliceOfN(pieces, 0, 4), func(p []string) string { return string(table.AppendJSONString(nil, strings.Join(p, ""))) })
 	rapid.Check(t, func(r *rapid.T) {
 		var rows string

@@ -23,6 +23,17 @@ func TestAColumnThatTurnsTextualLateStaysText(t *testing.T) {
 	assert.JSONEq(t, `{"_key":1,"code":"1"}`, succeed(t, "", "get", dir, "t", "1", "--json"))
 }
 
+func TestInferenceRoundsNoNumberInANestedValue(t *testing.T) {
+	dir := t.TempDir()
+	_, stderr, _ := attempt(`{"a":[0.1234567890123456789012],"b":{"n":123456789012345678901234567890},"c":[1.50,"1e999"]}`, "import", dir, "t", "-")
+	assert.Contains(t, stderr, `column "a" has text where 64 bits would change a number, first on line 1`)
+	assert.Equal(t, `{"_key":1,"a":"[0.1234567890123456789012]","b":"{\"n\":123456789012345678901234567890}","c":[1.5,"1e999"]}`+"\n",
+		succeed(t, "", "export", dir, "t"))
+
+	succeed(t, `{"c":[0.1234567890123456789012]}`, "import", dir, "t", "-")
+	assert.Contains(t, succeed(t, "", "get", dir, "t", "2", "--json"), `"c":[0.12345678901234568]`, "an existing type applies")
+}
+
 func TestAnImportTooLargeForOneCommitIsAtomic(t *testing.T) {
 	var rows strings.Builder
 	rows.WriteString("id,padding\n")

@@ -4,6 +4,7 @@ package cell
 
 import (
 	"math"
+	"regexp"
 	"strings"
 	"time"
 
@@ -39,9 +40,17 @@ func InferTime(s string) table.Value {
 	return table.TextOf(s)
 }
 
-// NeedsQuotes reports whether a reader would split or trim s if it stood bare.
+// NeedsQuotes reports whether a reader would split, trim or refuse s if it stood bare.
 func NeedsQuotes(s string) bool {
-	return strings.ContainsAny(s, Separators+"\"\r\n\x1a\ufeff") || strings.TrimSpace(s) != s
+	return strings.ContainsAny(s, Separators+"\"\r\n\x1a\ufeff") || strings.TrimSpace(s) != s || IsFence(s)
+}
+
+var fence = regexp.MustCompile("^(`{3,}|~{3,}) *[[:alnum:]_+-]*$")
+
+// IsFence reports whether s is a line that opens or closes a code block in Markdown.
+func IsFence(s string) bool {
+	s = strings.TrimSpace(s)
+	return s != "" && (s[0] == '`' || s[0] == '~') && fence.MatchString(s)
 }
 
 // Guard puts an apostrophe before text that a spreadsheet would run as a formula.

@@ -46,9 +46,9 @@ func csvCell(name, spelling string, isText bool) Cell {
 	text, guarded := cell.Unguard(spelling)
 	switch {
 	case isText || guarded:
-		return Cell{name, table.TextOf(text), text}
+		return Cell{Name: name, Value: table.TextOf(text), Text: text}
 	case text == "":
 		return Cell{Name: name}
 	}
-	return Cell{name, cell.Infer(text), text}
+	return Cell{Name: name, Value: cell.Infer(text), Text: text}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode/utf16"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -63,7 +64,34 @@ func (f *File) detectEncoding() error {
 	case f.size%2 != 0:
 		return fmt.Errorf("%s ends in the middle of a UTF-16 character; was it cut short?", f.Name)
 	}
-	return nil
+	return f.checkDecoding("part of this line is not valid UTF-16 or UTF-32")
+}
+
+// checkDecoding refuses bytes that the decoder would silently turn into U+FFFD.
+func (f *File) checkDecoding(complaint string) error {
+	encoder := f.encoding.NewEncoder()
+	unit, _ := encoder.String("a")         // Every encoding has it.
+	genuine, _ := encoder.String("\ufffd") // Empty if the encoding lacks it.
+	stored := make([]byte, len(unit))
+	var lines lineEnds
+	text := f.text()
+	for line, offset := 1, f.start; ; offset += int64(len(unit)) {
+		r, _, err := text.ReadRune()
+		switch {
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
+		case lines.ends(r):
+			line++
+		case len(unit) == 2 && utf16.RuneLen(r) == 2:
+			offset += 2
+		case r == utf8.RuneError:
+			if _, err := f.file.ReadAt(stored, offset); err != nil || string(stored) != genuine {
+				return f.At(line, errors.New(complaint))
+			}
+		}
+	}
 }
 
 // unmarkedUTF16 goes by the zero byte that each ASCII character has in UTF-16. In
@@ -119,5 +147,5 @@ func (f *File) checkUTF8() error {
 	}
 	f.encoding = charmap.Windows1252
 	f.Notes = append(f.Notes, fmt.Sprintf("line %d is not UTF-8, so the file is read as Windows-1252", firstInvalid))
-	return nil
+	return f.checkDecoding("this is neither UTF-8 nor Windows-1252; save the file as UTF-8")
 }

@@ -6,6 +6,7 @@ package input
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +15,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/text/encoding"
 
@@ -25,6 +27,7 @@ type Cell struct {
 	Name  string
 	Value table.Value // of the type that the file suggests
 	Text  string      // as the file spells it, without quotes or escapes
+	JSON  string      // the value as JSON, if it came as that
 }
 
 // Row is a row of a file. Its cells are valid until the next row is read.
@@ -42,6 +45,7 @@ type File struct {
 
 	file     *os.File
 	size     int64
+	modified time.Time // zero for a copy of a stream
 	spooled  bool
 	encoding encoding.Encoding // nil for UTF-8
 	start    int64             // the size of its byte-order mark
@@ -81,7 +85,7 @@ func (f *File) open(path string) error {
 	case info.IsDir():
 		err = fmt.Errorf("%s is a folder, not a file", path)
 	case info.Mode().IsRegular():
-		f.file, f.size = file, info.Size()
+		f.file, f.size, f.modified = file, info.Size(), info.ModTime()
 		return nil
 	default:
 		err = f.spool(file)
@@ -145,10 +149,31 @@ func (f *File) Rows() iter.Seq2[Row, error] {
 		if f.IsJSON {
 			next = f.jsonRows
 		}
-		if err := next(func(row Row) bool { return yield(row, nil) }); err != nil {
+		wanted := true
+		err := next(func(row Row) bool {
+			wanted = yield(row, nil)
+			return wanted
+		})
+		if !wanted {
+			return
+		}
+		if err = cmp.Or(f.checkUnchanged(), err); err != nil {
 			yield(Row{}, err)
 		}
 	}
+}
+
+// checkUnchanged keeps a file that is cut or rewritten from passing for the one whose
+// encoding and types were judged.
+func (f *File) checkUnchanged() error {
+	if f.modified.IsZero() {
+		return nil
+	}
+	info, err := f.file.Stat()
+	if err == nil && (info.Size() != f.size || !info.ModTime().Equal(f.modified)) {
+		return fmt.Errorf("%s has changed while it was being read", f.Name)
+	}
+	return err
 }
 
 // Percent returns how far the latest reading has come. Any goroutine may call it.

@@ -24,6 +24,7 @@ type layout struct {
 	separator byte
 	header    record // without a line if there is none
 	titleLine int    // the first that is skipped above the header, or zero
+	ruleLine  int    // of the dashes below the header of a drawn table, or zero
 	fitting   int    // how many sampled rows split into cells that the header has room for
 	err       error  // that ended the sample
 }
@@ -53,6 +54,9 @@ func (f *File) detectLayout(preferTabs bool) error {
 	}
 	if f.layout.header.line == 0 {
 		return cmp.Or(f.layout.err, fmt.Errorf("%s is empty: it needs at least a header that names the columns", f.Name))
+	}
+	if f.layout.ruleLine > 0 {
+		return f.At(f.layout.ruleLine, errors.New("this line of dashes belongs to a table drawn for people, as in Markdown; save the rows as CSV"))
 	}
 	if f.layout.titleLine > 0 {
 		f.Notes = append(f.Notes, fmt.Sprintf("line %d is taken for a title, and line %d for the header", f.layout.titleLine, f.layout.header.line))
@@ -87,12 +91,21 @@ func (f *File) tryLayout(separator byte, firstLine int) layout {
 	if l.header = sample[titles]; titles > 0 {
 		l.titleLine = sample[0].line
 	}
+	if below := sample[titles+1:]; separator == '|' && len(below) > 0 && isRule(below[0]) {
+		l.ruleLine = below[0].line
+	}
 	for _, r := range sample[titles:] {
 		if l.header.width() > 1 && len(r.fields) > 1 && r.width() <= l.header.width() {
 			l.fitting++
 		}
 	}
 	return l
+}
+
+// isRule reports whether a record is a line such as |---|:-:| or ----+----.
+func isRule(r record) bool {
+	return slices.ContainsFunc(r.fields, func(f field) bool { return strings.Contains(f.text, "--") || strings.Contains(f.text, ":-") }) &&
+		!slices.ContainsFunc(r.fields, func(f field) bool { return f.quoted || strings.Trim(f.text, "-:+ ") != "" })
 }
 
 // countTitles returns how many records stand above the header. They are too narrow

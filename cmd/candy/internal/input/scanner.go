@@ -8,6 +8,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/candystore/candystore/cmd/candy/internal/cell"
 	"github.com/candystore/candystore/internal/engine"
 )
 
@@ -66,10 +67,17 @@ func (s *scanner) next(r *record) error {
 			return s.file.At(r.line, err)
 		}
 		if r.fields = append(r.fields, f); last {
-			return nil
+			break
 		}
 	}
+	if first := r.fields[0]; !first.quoted && r.width() == 1 && cell.IsFence(first.text) {
+		return s.file.At(r.line, errFence)
+	}
+	return nil
 }
+
+// A fence is not skipped, since the prose around a code block would pass for rows.
+var errFence = errors.New("this is a Markdown code fence; keep only what stands between the fences, or quote it if it is data")
 
 var errLongRow = fmt.Errorf("the row has more than %d MiB; is a quote left open?", engine.MaxValueSize>>20)
 

@@ -30,6 +30,9 @@ func (e *encoder) valueFor(column *table.Column, c input.Cell) (table.Value, err
 	text := table.TextOf(c.Text)
 	switch kind := column.Type.Kind; {
 	case column.Role == table.ValueRole && e.table.Schema.Format == schema.JSON && e.fromJSON:
+		if c.JSON != "" && c.Value.Class == table.Text { // It may be a number that 64 bits cannot hold.
+			return table.JSONOf(c.JSON), nil
+		}
 		return table.JSONOf(string(c.Value.AppendJSON(nil))), nil
 	case c.Value.Class == table.Null:
 		return c.Value, nil
@@ -124,13 +127,13 @@ func Value(t *table.Table, key []byte, text string) ([]byte, error) {
 	}
 	e := encoder{table: t, fromJSON: true}
 	cells := []input.Cell{{Name: table.ValueName, Value: table.TextOf(text), Text: text}}
-	switch kind, trimmed := t.Values.Type.Kind, []byte(strings.TrimSpace(text)); {
+	switch kind, trimmed := t.Values.Type.Kind, strings.TrimSpace(text); {
 	case len(t.Values.Type.Fields) > 0:
 		var err error
 		if cells, err = input.ParseObject(text); err != nil {
 			return nil, err
 		}
-	case kind != schema.String && kind != schema.Bytes && json.Valid(trimmed):
+	case kind != schema.String && kind != schema.Bytes && json.Valid([]byte(trimmed)):
 		cells[0] = input.JSONCell(table.ValueName, trimmed)
 	}
 	for _, c := range cells {

@@ -102,7 +102,11 @@ var numberLike = regexp.MustCompile(`^ *[-+]?\p{Sc}?[0-9][0-9.,]*([eE][-+]?[0-9]
 func (p *Plan) surprises() (notes []string) {
 	for _, c := range p.columns {
 		looksNumeric := c.seen&numbers != 0 || numberLike.MatchString(c.firstText)
-		if looksNumeric && c.firstTextLine > 0 && !p.Text && !p.file.IsJSON {
+		switch {
+		case c.firstTextLine == 0 || p.Text:
+		case p.file.IsJSON:
+			notes = append(notes, fmt.Sprintf("column %q has text where 64 bits would change a number, first on line %d", c.name, c.firstTextLine))
+		case looksNumeric:
 			notes = append(notes, fmt.Sprintf("column %q stays text, to keep %q on line %d as it is", c.name, c.firstText, c.firstTextLine))
 		}
 	}

@@ -35,7 +35,7 @@ type column struct {
 	lastRow   int
 	seen      classes
 
-	firstText     string // the start of it
+	firstText     string // the start of the first text that is no JSON string
 	firstTextLine int
 }
 
@@ -72,7 +72,8 @@ func (p *Plan) note(row input.Row, number int) error {
 		if c.lastRow == number {
 			return errTwice(cell.Name)
 		}
-		if c.lastRow = number; cell.Value.Class == table.Text && c.seen&texts == 0 {
+		isString := strings.HasPrefix(cell.JSON, `"`)
+		if c.lastRow = number; cell.Value.Class == table.Text && !isString && c.firstTextLine == 0 {
 			c.firstText, c.firstTextLine = fmt.Sprintf("%.40s", cell.Text), row.Line
 		}
 		c.seen.add(cell.Value)
