@@ -215,13 +215,20 @@ func (r *run) crash(kill bool) {
 	}
 }
 
+func (r *run) nextCut() (c cut, ok bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if ok = len(r.cuts) > 0; ok {
+		c, r.cuts = r.cuts[0], r.cuts[1:]
+	}
+	return c, ok
+}
+
 // checkCuts opens what each cut left, with default options, and cuts again in the
 // middle of that.
 func (r *run) checkCuts() {
 	synctest.Wait()
-	for len(r.cuts) > 0 {
-		c := r.cuts[0]
-		r.cuts = r.cuts[1:]
+	for c, ok := r.nextCut(); ok; c, ok = r.nextCut() {
 		c.fs.OnStep(func(step simfs.Step) error {
 			r.mu.Lock()
 			defer r.mu.Unlock()
