@@ -25,6 +25,8 @@ func assertAllocs[T any](t *testing.T, c codec.Codec[T], v T, appending, decodin
 }
 
 func TestOnlyAValuesOwnStringsAndSlicesAreAllocated(t *testing.T) {
+	assertAllocs(t, codec.Msgpack[[16]byte](), [16]byte{1}, 0, 0)
+	assertAllocs(t, codec.Msgpack[string](), "lone", 0, 1)
 	assertAllocs(t, codec.Msgpack[user](), ada, 0, 4) // the name, the slice and two tags
 	assertAllocs(t, codec.Msgpack[*user](), &ada, 0, 5)
 	assertAllocs(t, codec.Msgpack[tagged](), tagged{Time: ada.Created, Position: asArray{Base: &Base{}}}, 0, 1)

@@ -3,7 +3,6 @@ package codec
 import (
 	"reflect"
 	"sync"
-	"unsafe"
 
 	"github.com/candystore/candystore/internal/engine/wire"
 )
@@ -110,5 +109,5 @@ func (uintKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
 }
 
 func (bytesKeyCodec[K]) Append(dst []byte, key K) ([]byte, error) {
-	return wire.AppendBinary(dst, unsafe.Slice((*byte)(unsafe.Pointer(&key)), unsafe.Sizeof(key))), nil
+	return wire.AppendBinary(dst, bytesOf(&key)), nil
 }

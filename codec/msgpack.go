@@ -28,6 +28,7 @@ func Msgpack[T any]() Codec[T] {
 	return cached(&msgpackCodecs, reflect.TypeFor[T](), func() *msgpackCodec[T] {
 		return &msgpackCodec[T]{
 			plan:     sync.OnceValue(func() *plan { return planFor(reflect.TypeFor[T]()) }),
+			lone:     sync.OnceValue(func() loneKind { return loneKindOf(reflect.TypeFor[T]()) }),
 			encoders: sync.Pool{New: func() any { return new(valueEncoder[T]) }},
 		}
 	})
@@ -39,6 +40,7 @@ type msgpackCodec[T any] struct {
 	// The plan waits for the first use, because a codec in a package variable
 	// is made before the init function that registers its extensions.
 	plan     func() *plan
+	lone     func() loneKind
 	encoders sync.Pool
 }
 
@@ -52,6 +54,11 @@ type valueEncoder[T any] struct {
 func (*msgpackCodec[T]) Format() string { return "msgpack" }
 
 func (c *msgpackCodec[T]) Append(dst []byte, v T) ([]byte, error) {
+	if kind := c.lone(); kind != notLone {
+		if out, ok := appendLone(kind, dst, &v); ok {
+			return out, nil
+		}
+	}
 	e := c.encoders.Get().(*valueEncoder[T])
 	e.buf, e.start, e.value = dst, len(dst), v
 	err := guard(func() error { return e.run(c.plan(), reflect.ValueOf(&e.value).Elem()) })
@@ -65,6 +72,9 @@ func (c *msgpackCodec[T]) Append(dst []byte, v T) ([]byte, error) {
 }
 
 func (c *msgpackCodec[T]) Decode(data []byte, v *T) error {
+	if kind := c.lone(); kind != notLone && decodeLone(kind, data, v) {
+		return nil
+	}
 	return decodeInto(v, func() error { return decodeValue(data, c.plan(), reflect.ValueOf(v).Elem()) })
 }
 
