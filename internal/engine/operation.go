@@ -100,11 +100,14 @@ func (sc Scope) LoadEdited(dst, key []byte) ([]byte, int64, error) {
 	return sc.space.unpack(dst, v, nil)
 }
 
-// Prefetch starts loading what an operation on a key will need.
-func (sc Scope) Prefetch(key []byte) {
+// Prefetch starts loading what an operation on a key will need, and returns the
+// key's [Space.Hash].
+func (sc Scope) Prefetch(key []byte) uint64 {
 	s := sc.space.store
 	namespace, _ := sc.space.bound()
-	s.index.Load().Prefetch(namespace, s.hash(namespace, key))
+	hash := s.hash(namespace, key)
+	s.index.Load().Prefetch(namespace, hash)
+	return uint64(hash)
 }
 
 // Keep returns bytes that an operation in the scope may hold on to.

@@ -31,6 +31,7 @@ type Cache struct {
 
 // shared is what all handles on one cache have in common.
 type shared struct {
+	expiring   atomic.Bool // a lookup has met an expiry, so the next will want the time
 	popularity sketch
 	flights    flights
 
@@ -118,25 +119,30 @@ func expired(expires int64) bool { return expires != 0 && expires <= time.Now().
 
 // Get appends a key's value to dst, and counts a hit or a miss.
 func (c Cache) Get(dst, key []byte) (value []byte, expires int64, err error) {
-	var hash uint64
-	if c.bounds != (Bounds{}) {
-		hash = c.scope.Space().Hash(key)
-		c.popularity.prefetch(hash)
-	}
+	// The sketch's word and the clock are fetched while the index's row is on its way.
+	hash := c.scope.Prefetch(key)
+	c.popularity.prefetch(hash)
 	stripe := &c.lookups[engine.Stripe(stripeBits)]
 	if value, expires, err = c.peek(dst, key); err != nil {
 		stripe.misses.Add(1)
 		return dst, 0, err
 	}
-	if stripe.hits.Add(1); hash != 0 {
-		c.popularity.add(hash)
-	}
+	stripe.hits.Add(1)
+	c.popularity.add(hash)
 	return value, expires, nil
 }
 
 func (c Cache) peek(dst, key []byte) ([]byte, int64, error) {
+	var now int64
+	if c.expiring.Load() {
+		now = time.Now().UnixNano()
+	}
 	value, expires, err := c.scope.LoadEdited(dst, key)
-	if err == nil && expired(expires) {
+	if expires != 0 && now == 0 {
+		c.expiring.Store(true)
+		now = time.Now().UnixNano()
+	}
+	if expires != 0 && expires <= now {
 		return dst, 0, c.scope.Space().NotFound()
 	}
 	return value, expires, err

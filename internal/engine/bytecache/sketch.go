@@ -73,7 +73,7 @@ func (s *sketch) add(hash uint64) {
 			counters += 1 << shift(choice, i)
 		}
 	}
-	word.Store(counters)
+	simd.Release64(word, counters) // Store would wait for the lookup's cache misses.
 }
 
 // age lets old popularity fade, a little with each write.
