@@ -281,3 +281,12 @@ func TestBadInputWritesNothing(t *testing.T) {
 	assert.ErrorContains(t, err, `cache "c": value of key "big"`)
 	assert.Equal(t, before, s.Stats().WrittenBytes)
 }
+
+func TestAHitAllocatesOnlyItsValue(t *testing.T) {
+	c := open(t, storetest.New(t), options{TTL: time.Hour, MaxEntries: 10})
+	require.NoError(t, c.Set(ctx, 1, "value"))
+	assert.Equal(t, 1, storetest.Allocs(t, func() error {
+		_, err := c.Get(ctx, 1)
+		return err
+	}))
+}

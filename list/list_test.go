@@ -280,6 +280,14 @@ func TestSmallListsNeedNoHeap(t *testing.T) {
 	assert.Less(t, s.Stats().IndexBytes, int64(400*lists))
 }
 
+func TestInsertAllocatesNothing(t *testing.T) {
+	l, key := open[int, int](t, storetest.New(t)), 0
+	assert.Zero(t, storetest.Allocs(t, func() error {
+		key++
+		return l.Set(ctx, key, key)
+	}))
+}
+
 func BenchmarkInsert(b *testing.B) {
 	l := open[int, int](b, storetest.New(b))
 	for i := 0; b.Loop(); i++ {

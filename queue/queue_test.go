@@ -363,6 +363,15 @@ func TestPushesAndAcksInATransactionDoNotMindOtherTraffic(t *testing.T) {
 	assert.Equal(t, []int{3, 9}, drain(t, q.TryPop))
 }
 
+func TestPushAndPopAllocateNothing(t *testing.T) {
+	q := open[int](t, storetest.New(t), nil)
+	assert.Zero(t, storetest.Allocs(t, func() error {
+		_, pushErr := q.Push(ctx, 1000)
+		_, popErr := q.TryPop(ctx)
+		return errors.Join(pushErr, popErr)
+	}))
+}
+
 func BenchmarkPushPop(b *testing.B) {
 	q := open[int](b, storetest.New(b), nil)
 	for i := 0; b.Loop(); i++ {

@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"iter"
 	"maps"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -19,6 +18,7 @@ import (
 
 	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/codec"
+	"github.com/candystore/candystore/internal/engine/storetest"
 	"github.com/candystore/candystore/repo"
 )
 
@@ -301,20 +301,17 @@ func TestTimesComeBackAsTheSameInstantInUTC(t *testing.T) {
 }
 
 func TestSetAllocatesNothingAndGetOnlyTheValue(t *testing.T) {
-	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		t.Skip("the race detector empties pools at random")
-	}
 	type user struct {
 		Name   string
 		Age    int
 		Joined time.Time
 	}
 	r, u := open[string, user](t, openDB(t, t.TempDir()), "r"), user{"Ada", 36, time.Unix(1e9, 0)}
-	var err error
-	assert.Zero(t, testing.AllocsPerRun(100, func() { err = r.Set(ctx, "ada", u) }))
-	require.NoError(t, err)
-	assert.EqualValues(t, 1, testing.AllocsPerRun(100, func() { _, err = r.Get(ctx, "ada") }))
-	require.NoError(t, err)
+	assert.Zero(t, storetest.Allocs(t, func() error { return r.Set(ctx, "ada", u) }))
+	assert.Equal(t, 1, storetest.Allocs(t, func() error {
+		_, err := r.Get(ctx, "ada")
+		return err
+	}))
 }
 
 func TestKeyFieldsMayBeRenamedButNotMoved(t *testing.T) {

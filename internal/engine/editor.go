@@ -169,9 +169,7 @@ func (e Editor) get(dst, key []byte) (value []byte, expires int64, found bool, e
 		value, expires, ok = s.log.AppendValue(dst, at, t.namespace, key)
 	}
 	if ok {
-		if at != 0 {
-			e.batch.note(&t, at)
-		}
+		e.batch.note(&t, at)
 		return value, expires, at != 0, nil
 	}
 	v, err := s.get(dst, &t, wholeRecord)

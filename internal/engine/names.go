@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/candystore/candystore/internal/engine/errs"
+	"github.com/candystore/candystore/internal/engine/index"
 )
 
 // Name is the key of one of a structure's own records: a tag for its sort, and
@@ -90,9 +91,14 @@ func (e Editor) Foresee(name Name) {
 	if name.Number%lookAhead != 0 {
 		return
 	}
+	// All hashing comes first: between the prefetches, it would make each wait for the last.
 	var room KeyRoom
-	for i := range int64(lookAhead) {
-		next := Name{name.Tag, name.Number + lookAhead + i}
-		e.store.index.Load().Prefetch(e.namespace, e.store.hash(e.namespace, next.Key(&room)))
+	var hashes [lookAhead]index.Hash
+	for i := range hashes {
+		hashes[i] = e.store.hash(e.namespace, Name{name.Tag, name.Number + lookAhead + int64(i)}.Key(&room))
+	}
+	x := e.store.index.Load()
+	for _, hash := range hashes {
+		x.Prefetch(e.namespace, hash)
 	}
 }

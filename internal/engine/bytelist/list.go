@@ -159,18 +159,25 @@ func (l List) change(key, value []byte, present, move bool) error {
 		return l.scope.Space().Wrap(err)
 	}
 	l.scope.Prefetch(key)
-	key, value = l.scope.Keep(key), l.scope.Keep(value)
+	if !l.scope.InTx() { // Unlike Apply, this costs no allocation.
+		return l.scope.Edit(true, func(e engine.Editor) error { return change(e, key, value, present, move) }, nil)
+	}
+	keptKey, keptValue := l.scope.Keep(key), l.scope.Keep(value)
 	return engine.Apply(l.scope, len(key)+len(value), func(e engine.Editor) error {
-		var s state
-		switch old, err := s.find(e, key); {
-		case err != nil:
-			return err
-		case present:
-			return s.set(key, old, value, move)
-		default:
-			return s.delete(key, old)
-		}
+		return change(e, keptKey, keptValue, present, move)
 	})
+}
+
+func change(e engine.Editor, key, value []byte, present, move bool) error {
+	var s state
+	switch old, err := s.find(e, key); {
+	case err != nil:
+		return err
+	case present:
+		return s.set(key, old, value, move)
+	default:
+		return s.delete(key, old)
+	}
 }
 
 // CompareAndSwap is as on [engine.Space].
