@@ -55,6 +55,13 @@ func (sp *Space) bound() (namespace uint32, ok bool) {
 	return namespace, namespace == rawNamespace || namespace != noNamespace && uint32(binding>>32) == sp.store.drops.Load()
 }
 
+// outdated reports whether the name may have left a namespace since it was looked up.
+// What a reader then misses may be in the structure that took its place.
+func (sp *Space) outdated(namespace uint32) bool {
+	current, ok := sp.bound()
+	return namespace != noNamespace && (!ok || current != namespace)
+}
+
 // namespace returns the space's namespace, to a caller without the writer's lock.
 func (sp *Space) namespace() (uint32, error) {
 	if namespace, ok := sp.bound(); ok {

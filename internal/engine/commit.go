@@ -142,6 +142,7 @@ func (s *Store) apply(records []datalog.Record, steps []step) {
 	}
 	for i := range records {
 		if record := &records[i]; record.Kind == datalog.Clear {
+			s.changes.announce(record.Namespace) // A table that goes sends its readers to one that is not frozen.
 			s.sweep(record.Namespace, s.log.PositionOf(record.At))
 		} else {
 			s.repoint(record, steps[i].hash, steps[i].old)

@@ -39,12 +39,15 @@ func (sp *Space) getMany(keys [][]byte) ([]Value, error) {
 	r := s.newReader()
 	read := func() error { return r.getAll(namespace, keys, values) }
 	before := s.changes.stamp(namespace)
-	if err := r.retry(read); err != nil || s.changes.of(namespace).Load() == before {
+	if err := r.retry(read); err != nil || s.changes.of(namespace).Load() == before && !sp.outdated(namespace) {
 		return values, err
 	}
 	// A writer got in between. The records are in the caches now, so reading them
 	// again holds the lock only briefly.
-	return values, s.locked(func() error {
+	return values, s.locked(func() (err error) {
+		if namespace, err = sp.bind(false); err != nil {
+			return err
+		}
 		r.index = s.index.Load()
 		return r.retry(read)
 	})

@@ -26,17 +26,17 @@ func (sp *Space) Load(dst, key []byte) (value []byte, expires int64, err error) 
 	// matches leads to the key's record, mapped and intact. A lookup is mostly cache
 	// misses, which overlap with the next lookup's only if the path is short.
 	s := sp.store
-	if namespace, ok := sp.bound(); ok && s.down.Load() == nil && len(key) <= MaxKeySize {
-		at, ok := s.index.Load().First(namespace, s.hash(namespace, key))
-		if ok && at == 0 {
-			s.counters.countLookup(false)
-			return dst, 0, sp.NotFound()
-		}
-		if ok {
-			if value, expires, ok = s.log.AppendValue(dst, at, namespace, key); ok {
+	if namespace, bound := sp.bound(); bound && s.down.Load() == nil && len(key) <= MaxKeySize {
+		switch at, settled := s.index.Load().First(namespace, s.hash(namespace, key)); {
+		case !settled:
+		case at != 0:
+			if value, expires, read := s.log.AppendValue(dst, at, namespace, key); read {
 				s.counters.countLookup(true)
 				return value, expires, nil
 			}
+		case !sp.outdated(namespace):
+			s.counters.countLookup(false)
+			return dst, 0, sp.NotFound()
 		}
 	}
 	v, err := sp.get(dst, key, wholeRecord)
@@ -62,16 +62,19 @@ func (sp *Space) Has(key []byte) (bool, error) {
 
 func (sp *Space) get(dst, key []byte, part recordPart) (Value, error) {
 	s := sp.store
-	namespace, err := sp.namespace()
-	if err != nil {
-		return Value{}, err
+	for {
+		namespace, err := sp.namespace()
+		if err != nil {
+			return Value{}, err
+		}
+		if err := CheckSizes(key, nil); err != nil {
+			return Value{}, err
+		}
+		if v, err := s.get(dst, s.target(namespace, key), part); v.Present || err != nil || !sp.outdated(namespace) {
+			s.counters.countLookup(v.Present)
+			return v, err
+		}
 	}
-	if err := CheckSizes(key, nil); err != nil {
-		return Value{}, err
-	}
-	v, err := s.get(dst, s.target(namespace, key), part)
-	s.counters.countLookup(v.Present)
-	return v, err
 }
 
 // get appends the target's value to dst, with or without the writer's lock.

@@ -64,7 +64,7 @@ func (e Editor) Identify(sampled Sampled) (key []byte, info Info, err error) {
 	return head.Key, Info{e.pending(t) == nil && uint64(t.hash) == sampled.Hash, head.ValueSize, head.Expires}, nil
 }
 
-// PendingKeys returns the keys that this commit sets, oldest first.
+// PendingKeys returns the keys that this commit sets, in the order in which it met them.
 func (e Editor) PendingKeys() (keys [][]byte) {
 	for i := range e.batch.records {
 		if r := &e.batch.records[i]; r.Kind == datalog.Put && r.Namespace == e.namespace {

@@ -31,10 +31,11 @@ func (sp *Space) change(key []byte, expected *Value, next Value, as *Contender) 
 	s := sp.store
 	var t target
 	t.key = key
-	if namespace, ok := sp.bound(); ok {
-		t.namespace, t.hash = namespace, s.hash(namespace, key)
-		s.yield(namespace, as)
-		s.index.Load().Prefetch(namespace, t.hash)
+	var bound bool
+	if t.namespace, bound = sp.bound(); bound { // What needs no lock comes before it.
+		t.hash = s.hash(t.namespace, key)
+		s.yield(t.namespace, as)
+		s.index.Load().Prefetch(t.namespace, t.hash)
 		if s.log.HasCold() {
 			t.known = s.locateEarly(&t)
 		}
@@ -47,12 +48,13 @@ func (sp *Space) change(key []byte, expected *Value, next Value, as *Contender) 
 		if err != nil {
 			return err
 		}
-		if t.hash == 0 || namespace != t.namespace {
+		if !bound || namespace != t.namespace {
 			t = *s.target(namespace, key)
 		}
 
 		var old datalog.Location
-		if changed = true; expected == nil {
+		if expected == nil {
+			changed = true
 			old, err = s.locate(&t)
 		} else {
 			old, changed, err = s.compare(&t, *expected)
@@ -122,7 +124,7 @@ func (s *Store) put(t *target, old datalog.Location, next Value) error {
 	}
 	s.account(0, records[0].At)
 	s.changes.announce(t.namespace)
-	err := x.Insert(t.namespace, t.hash, records[0].At)
+	err := x.Insert(t.namespace, t.hash, records[0].At) // It has its room, and cannot fail.
 	s.changes.count(t.namespace)
 	return err
 }

@@ -73,7 +73,9 @@ func (s *sketch) add(hash uint64) {
 			counters += 1 << shift(choice, i)
 		}
 	}
-	simd.Release64(word, counters) // Store would wait for the lookup's cache misses.
+	// Of two readers that race, one count is lost, as with Store. That would also wait
+	// for the lookup's cache misses.
+	simd.Release64(word, counters)
 }
 
 // age lets old popularity fade, a little with each write.

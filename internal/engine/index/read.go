@@ -41,8 +41,9 @@ func (x *Index) Lookup(namespace uint32, h Hash, found []datalog.Location) (n in
 	return n, t.version.Load() == version
 }
 
-// First is the short way to Lookup's first location, which is zero if there is
-// none. It never faults. If ok is false, the caller must use Lookup.
+// First is the short way to a location that is likely the hash's: it may compare
+// only the signature. Zero means that the hash has none. It never faults.
+// If ok is false, the caller must use Lookup.
 func (x *Index) First(namespace uint32, h Hash) (at datalog.Location, ok bool) {
 	t := x.tableOf(namespace)
 	version := t.version.Load()

@@ -12,4 +12,7 @@ func Release32(word *atomic.Uint32, value uint32) { word.Store(value) }
 func Release64(word *atomic.Uint64, value uint64) { word.Store(value) }
 
 // Increment is Add for a word that has one writer. Stores keep their order around it.
-func Increment(word *atomic.Uint64) { word.Add(1) }
+func Increment(word *atomic.Uint64) {
+	word.Add(1)
+	word.Load() // On early arm64, plain stores after an Add may otherwise pass it.
+}

@@ -1,0 +1,106 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// manyKeys is enough for a structure to have a table of its own, which a clear drops.
+const manyKeys = 300
+
+func manyKeysIn(sp *Space) error {
+	return sp.SetMany(func(set func(key, value []byte) error) (err error) {
+		for i := 0; i < manyKeys && err == nil; i++ {
+			err = set(keyOf(i), number(i))
+		}
+		return err
+	})
+}
+
+// countMany returns how many of those keys one GetMany finds.
+func countMany(sp *Space, keys [][]byte) (found int, err error) {
+	values, err := sp.GetMany(keys)
+	for _, v := range values {
+		found += count(v.Present)
+	}
+	return found, err
+}
+
+func allManyKeys() (keys [][]byte) {
+	for i := range manyKeys {
+		keys = append(keys, keyOf(i))
+	}
+	return keys
+}
+
+func TestGetManySeesAllOfAClearOrNone(t *testing.T) {
+	s, keys := open(t, t.TempDir(), manual(), Environment{}), allManyKeys()
+	watched, err := s.OpenSpace("watched", repoShape)
+	require.NoError(t, err)
+	other, err := s.OpenSpace("other", repoShape)
+	require.NoError(t, err)
+	beside(t, func() {
+		for range 200 {
+			require.NoError(t, errors.Join(manyKeysIn(watched), manyKeysIn(other), s.locked(func() error {
+				// Sweeping many rows keeps the commit busy after the first clear.
+				namespace, _ := other.bound()
+				return s.index.Load().Presplit(namespace, 50_000)
+			})))
+			require.NoError(t, s.Update(t.Context(), func(tx *Tx) error {
+				return errors.Join(watched.In(tx).Clear(), other.In(tx).Clear())
+			}))
+		}
+	}, func() error {
+		found, err := countMany(watched, keys)
+		if found != 0 && found != manyKeys {
+			return fmt.Errorf("%d of %d keys", found, manyKeys)
+		}
+		return err
+	})
+}
+
+func TestAStructureThatIsReplacedIsNeverEmpty(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
+	keys := allManyKeys()
+	for name, read := range map[string]func(*Space) error{
+		"Load": func(sp *Space) error {
+			_, err := readNumber(sp, keys[0])
+			return err
+		},
+		"Has": func(sp *Space) error {
+			found, err := sp.Has(keys[0])
+			if !found {
+				return errors.Join(err, sp.NotFound())
+			}
+			return err
+		},
+		"GetMany": func(sp *Space) error {
+			found, err := countMany(sp, keys)
+			if found != manyKeys {
+				return errors.Join(err, fmt.Errorf("%d of %d keys", found, manyKeys))
+			}
+			return err
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			options := manual()
+			options.MaxFileSize = 0
+			s := open(t, t.TempDir(), options, Environment{})
+			sp, err := s.OpenSpace("t", repoShape)
+			require.NoError(t, err)
+			require.NoError(t, manyKeysIn(sp))
+			reader := func() error { return read(sp) }
+			beside(t, func() {
+				for range 500 {
+					draft, err := s.Draft("t", repoShape)
+					require.NoError(t, err)
+					require.NoError(t, errors.Join(manyKeysIn(draft), draft.Publish("")))
+				}
+			}, reader, reader, reader)
+		})
+	}
+}
