@@ -200,6 +200,13 @@ func (c *Checkpoint) writeRows(ids []rowID) error {
 				start = end
 			}
 		}
+		// Left for the end, a large index would take the disk for as long as it needs, and
+		// hold up a writer that waits for the log's sync.
+		if len(batch) == batchRows {
+			if err := disk.file.Sync(); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }

@@ -291,3 +291,23 @@ func TestFailedCheckpointsAndClearsLeaveNoWrongAnswer(t *testing.T) {
 	}
 	assert.True(t, 0 < failures && failures < 12, "%d failures", failures)
 }
+
+func TestALargeCheckpointSyncsAsItGoes(t *testing.T) {
+	w := newWorld(t, 1)
+	require.NoError(t, w.index.Presplit(0, 2*batchRows*presplitSlots))
+	w.insert(0, 1000)
+	unsynced, most := 0, 0
+	w.fs.OnStep(func(step simfs.Step) error {
+		switch step.Op {
+		case "writeat": // The rows are all new, so a batch is one write.
+			unsynced++
+		case "sync":
+			unsynced = 0
+		}
+		most = max(most, unsynced)
+		return nil
+	})
+	require.NoError(t, w.checkpoint())
+	assert.Equal(t, 1, most)
+	require.NoError(t, w.recover(w.fs.AfterPowerCut(w.random)))
+}
