@@ -69,7 +69,8 @@ func (r *Repo[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 	if err != nil {
 		return nil, err
 	}
-	stored, err := r.space.Scope.GetMany(encoded)
+	stored, err := r.space.Scope.GetMany(encoded, &c.Results)
+	defer c.Results.Release()
 	if err != nil {
 		return nil, err
 	}

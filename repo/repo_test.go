@@ -314,6 +314,15 @@ func TestSetAllocatesNothingAndGetOnlyTheValue(t *testing.T) {
 	}))
 }
 
+func TestWhatGetManyReturnsOutlastsTheNextCall(t *testing.T) {
+	r := open[int, []byte](t, openDB(t, t.TempDir()), "r")
+	require.NoError(t, errors.Join(r.Set(ctx, 1, []byte("one")), r.Set(ctx, 2, []byte("two"))))
+	first := storetest.Must(r.GetMany(ctx, []int{1, 2}))(t)
+	second := storetest.Must(r.GetMany(ctx, []int{2, 3}))(t)
+	assert.Equal(t, map[int][]byte{1: []byte("one"), 2: []byte("two")}, first)
+	assert.Equal(t, map[int][]byte{2: []byte("two")}, second)
+}
+
 func TestKeyFieldsMayBeRenamedButNotMoved(t *testing.T) {
 	db := openDB(t, t.TempDir())
 	open[struct{ User, Org int }, bool](t, db, "r")

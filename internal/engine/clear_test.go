@@ -23,7 +23,7 @@ func manyKeysIn(sp *Space) error {
 
 // countMany returns how many of those keys one GetMany finds.
 func countMany(sp *Space, keys [][]byte) (found int, err error) {
-	values, err := sp.GetMany(keys)
+	values, err := sp.GetMany(keys, new(Results))
 	for _, v := range values {
 		found += count(v.Present)
 	}

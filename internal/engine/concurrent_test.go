@@ -123,7 +123,7 @@ func TestNoReaderSeesPartOfACommit(t *testing.T) {
 		return errors.Join(err1, err2)
 	}
 	atOnce := func() error {
-		values, err := raw.GetMany(keys)
+		values, err := raw.GetMany(keys, new(Results))
 		if err == nil && string(values[0].Bytes) != string(values[len(keys)-1].Bytes) {
 			return errors.New("GetMany mixed two commits")
 		}
@@ -192,7 +192,7 @@ func TestGetManyIsOfOneMoment(t *testing.T) {
 			require.NoError(t, errors.Join(raw.Set(keys[0], number(n)), raw.Set(keys[1], number(n))))
 		}
 	}, func() error {
-		values, err := raw.GetMany(keys)
+		values, err := raw.GetMany(keys, new(Results))
 		if err == nil && string(values[0].Bytes) < string(values[1].Bytes) {
 			return errors.New("the second write is there without the first")
 		}

@@ -10,11 +10,26 @@ const (
 	// lookupsAtOnce is how many cache misses GetMany keeps in flight.
 	lookupsAtOnce = 32
 	likelySize    = 128 // of a value
+	maxKeptValues = 1 << 10
 )
 
+// Results is the memory for what GetMany returns. Each call overwrites the last.
+type Results struct {
+	values []Value
+	arena  arena
+}
+
+// Release drops all that is large, so that the rest can be kept for another call.
+func (r *Results) Release() {
+	if clear(r.values); cap(r.values) > maxKeptValues {
+		r.values = nil
+	}
+	r.values = r.values[:0]
+}
+
 // GetMany returns the value of each key. They are all of one moment.
-func (sp *Space) GetMany(keys [][]byte) ([]Value, error) {
-	values, err := sp.getMany(keys)
+func (sp *Space) GetMany(keys [][]byte, into *Results) ([]Value, error) {
+	values, err := sp.getMany(keys, into)
 	if err != nil {
 		return nil, sp.Wrap(err)
 	}
@@ -24,7 +39,7 @@ func (sp *Space) GetMany(keys [][]byte) ([]Value, error) {
 	return values, nil
 }
 
-func (sp *Space) getMany(keys [][]byte) ([]Value, error) {
+func (sp *Space) getMany(keys [][]byte, into *Results) ([]Value, error) {
 	s := sp.store
 	namespace, err := sp.namespace()
 	if err != nil {
@@ -35,9 +50,9 @@ func (sp *Space) getMany(keys [][]byte) ([]Value, error) {
 			return nil, err
 		}
 	}
-	values := make([]Value, len(keys))
-	r := s.newReader()
-	read := func() error { return r.getAll(namespace, keys, values) }
+	into.values = slices.Grow(into.values[:0], len(keys))[:len(keys)]
+	values, r := into.values, s.newReader()
+	read := func() error { return r.getAll(namespace, keys, values, &into.arena) }
 	before := s.changes.stamp(namespace)
 	if err := r.retry(read); err != nil || s.changes.of(namespace).Load() == before && !sp.outdated(namespace) {
 		return values, err
@@ -55,8 +70,8 @@ func (sp *Space) getMany(keys [][]byte) ([]Value, error) {
 
 // getAll looks keys up in three sweeps, each of which asks for the memory that
 // the next one needs.
-func (r *reader) getAll(namespace uint32, keys [][]byte, values []Value) error {
-	arena := arena{make([]byte, 0, min((len(keys)+2)*likelySize, arenaChunk))}
+func (r *reader) getAll(namespace uint32, keys [][]byte, values []Value, arena *arena) error {
+	arena.chunk = slices.Grow(arena.chunk[:0], min((len(keys)+2)*likelySize, arenaChunk))
 	var room [lookupsAtOnce]target
 	for chunk := range slices.Chunk(keys, lookupsAtOnce) {
 		targets := room[:len(chunk)]

@@ -166,7 +166,7 @@ func (m *machine) CompareAndSwap(t *rapid.T) {
 func (m *machine) Read(t *rapid.T) {
 	sp, want := m.pick(t)
 	keys := m.keys(t)
-	values, err := sp.GetMany(keys)
+	values, err := sp.GetMany(keys, new(Results))
 	require.NoError(t, err)
 	for i, key := range keys {
 		value, present := want[string(key)]

@@ -67,9 +67,9 @@ func (sc Scope) Has(key []byte) (bool, error) {
 }
 
 // GetMany is as on [Space]. The values must not be changed.
-func (sc Scope) GetMany(keys [][]byte) (values []Value, err error) {
+func (sc Scope) GetMany(keys [][]byte, into *Results) (values []Value, err error) {
 	if sc.tx == nil {
-		return sc.space.GetMany(keys)
+		return sc.space.GetMany(keys, into)
 	}
 	values = make([]Value, len(keys))
 	_, err = sc.tx.join(sc.space)

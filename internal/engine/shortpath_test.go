@@ -49,7 +49,7 @@ func besideOneWriteEach(t *testing.T, key []byte, read func(*Space) error) {
 func TestGetManyGivesARepeatedKeyOneValue(t *testing.T) {
 	keys := slices.Repeat([][]byte{keyOf(0)}, 48)
 	besideOneWriteEach(t, keys[0], func(raw *Space) error {
-		values, err := raw.GetMany(keys)
+		values, err := raw.GetMany(keys, new(Results))
 		if err == nil && !bytes.Equal(values[0].Bytes, values[len(keys)-1].Bytes) {
 			return errors.New("the values are of two moments")
 		}

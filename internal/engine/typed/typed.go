@@ -107,6 +107,8 @@ type Call[K, V any] struct {
 	Value  []byte // as EncodeValue left it
 	Stored []byte // for what is read from the store
 
+	Results engine.Results
+
 	space *Space[K, V]
 	one   [1][]byte
 	key   K

@@ -138,7 +138,7 @@ func (f *filter) each(r *run, visit func() bool) error {
 		}
 	default:
 		var values []engine.Value
-		values, err = r.scope(f.table).GetMany(r.keys)
+		values, err = r.scope(f.table).GetMany(r.keys, new(engine.Results))
 		for i := 0; err == nil && i < len(values) && (!values[i].Present || offer(r.keys[i], values[i].Bytes)); {
 			i++
 		}
