@@ -19,7 +19,7 @@ func TestLoneValuesAgreeWithTheirPlans(t *testing.T) {
 	)
 	inputs := [][]byte{nil, {0xc1}}
 	for _, v := range []any{
-		nil, true, 0, 127, 128, -1, -129, math.MinInt64, uint64(math.MaxUint64), 3.0, 3.5,
+		nil, true, 0, 127, 128, -1, -129, int64(math.MinInt64), uint64(math.MaxUint64), 3.0, 3.5,
 		"", "abc", "abcd", "abcde", strings.Repeat("x", 300), []byte{}, []byte("abcd"), []int{1},
 	} {
 		data := marshal(t, v)
