@@ -4,9 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/candystore/candystore/internal/engine/errs"
 )
 
 // manyKeys is enough for a structure to have a table of its own, which a clear drops.
@@ -103,4 +106,26 @@ func TestAStructureThatIsReplacedIsNeverEmpty(t *testing.T) {
 			}, reader, reader, reader)
 		})
 	}
+}
+
+func TestAWalkSaysIfItsStructureWasReplaced(t *testing.T) {
+	s := open(t, t.TempDir(), manual(), Environment{})
+	sp, err := s.OpenSpace("t", repoShape)
+	require.NoError(t, err)
+	require.NoError(t, manyKeysIn(sp))
+	scanBeside := func(change func() error) error {
+		once := sync.OnceValue(change)
+		_, err := sp.Scan(0, 2*manyKeys, func(Entry) error { return once() })
+		return err
+	}
+
+	require.ErrorIs(t, scanBeside(func() error {
+		draft, _ := drafted(t, s)
+		return draft.Publish("")
+	}), errs.ErrConflict)
+	require.NoError(t, scanBeside(func() error {
+		_, err := s.OpenSpace("other", repoShape)
+		return errors.Join(err, s.Drop("other"))
+	}))
+	require.NoError(t, scanBeside(func() error { return s.Drop("t") }))
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
+	"github.com/candystore/candystore/internal/engine/errs"
 	"github.com/candystore/candystore/internal/engine/index"
 )
 
@@ -29,12 +30,19 @@ func (sp *Space) entries(from index.Hash, part recordPart) iter.Seq2[Entry, erro
 			yield(Entry{}, sp.Wrap(err))
 			return
 		}
+		complete := true
 		sp.store.walk(namespace, from, part, func(e Entry, err error) bool {
-			if err != nil {
-				err = sp.Wrap(err)
-			}
-			return yield(e, err)
+			going := yield(e, sp.Wrap(err))
+			complete = going && e.hash != 0
+			return going
 		})
+		// A structure that is only dropped ends like one that is cleared. The keys of
+		// a successor have other hashes, so the walk cannot go on there.
+		if complete && sp.outdated(namespace) {
+			if now, err := sp.namespace(); err == nil && now != namespace && now != noNamespace {
+				yield(Entry{}, sp.Wrap(fmt.Errorf("%w: it was replaced during the iteration", errs.ErrConflict)))
+			}
+		}
 	}
 }
 
