@@ -11,11 +11,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/internal/engine/storetest"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"candy": main}) }
 
 func TestScripts(t *testing.T) {
+	if storetest.IsForeign() {
+		t.Skip("the scripts start the command themselves, and cannot go through an emulator")
+	}
 	testscript.Run(t, testscript.Params{
 		Dir:                 "testdata/script",
 		RequireExplicitExec: true,

@@ -15,7 +15,7 @@ import (
 func Self(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	self := Must(os.Executable())(t)
-	if !isForeign() {
+	if !IsForeign() {
 		return exec.CommandContext(t.Context(), self, args...)
 	}
 	emulator, err := exec.LookPath("qemu-" + map[string]string{"arm64": "aarch64", "amd64": "x86_64", "386": "i386"}[runtime.GOARCH])
@@ -25,9 +25,9 @@ func Self(t testing.TB, args ...string) *exec.Cmd {
 	return exec.CommandContext(t.Context(), emulator, append([]string{self}, args...)...)
 }
 
-// isForeign reports whether the kernel refuses the test binary. An emulator hides
+// IsForeign reports whether the kernel refuses the test binary. An emulator hides
 // itself well, so the only sure way is to try.
-var isForeign = sync.OnceValue(func() bool {
+var IsForeign = sync.OnceValue(func() bool {
 	self, err := os.Executable()
 	return err == nil && errors.Is(exec.Command(self, "-test.list=^$").Run(), syscall.ENOEXEC)
 })
