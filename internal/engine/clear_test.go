@@ -15,6 +15,7 @@ import (
 // manyKeys is enough for a structure to have a table of its own, which a clear drops.
 const manyKeys = 300
 
+// manyKeysIn is fill in one commit, so that a reader finds all the keys or none.
 func manyKeysIn(sp *Space) error {
 	return sp.SetMany(func(set func(key, value []byte) error) (err error) {
 		for i := 0; i < manyKeys && err == nil; i++ {

@@ -24,7 +24,6 @@ func (r *Results) Release() {
 	if clear(r.values); cap(r.values) > maxKeptValues {
 		r.values = nil
 	}
-	r.values = r.values[:0]
 }
 
 // GetMany returns the value of each key. They are all of one moment.
