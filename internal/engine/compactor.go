@@ -208,7 +208,9 @@ func (s *Store) pick() compaction {
 	if s.options.CompactionRate == 0 && s.wasteful(total, 0) {
 		next.pace = unpaced
 		if next.file != nil && s.wasteful(total, int64(s.log.FileLimit())/2) {
+			// The gate shuts at once: the first batch may be a while, and a dead file has none.
 			next.pace = s.compactor.urgent
+			s.compactor.replaceGate(new(make(chan struct{})))
 		}
 	}
 	return next
