@@ -102,7 +102,7 @@ func (c *Cache[K, V]) GetEntry(ctx context.Context, key K) (Entry[K, V], error) 
 	if err != nil {
 		return Entry[K, V]{}, err
 	}
-	return Entry[K, V]{key, value, timeOf(expires)}, nil
+	return Entry[K, V]{key, value, typed.TimeOf(expires)}, nil
 }
 
 func (c *Cache[K, V]) get(ctx context.Context, key K) (value V, expires int64, err error) {
@@ -115,13 +115,6 @@ func (c *Cache[K, V]) get(ctx context.Context, key K) (value V, expires int64, e
 		value, err = call.DecodeValue(key, call.Stored)
 	}
 	return value, expires, err
-}
-
-func timeOf(expires int64) time.Time {
-	if expires == 0 {
-		return time.Time{}
-	}
-	return time.Unix(0, expires).UTC()
 }
 
 // Set stores an entry that lives for the TTL of the options.
@@ -179,7 +172,7 @@ func (c *Cache[K, V]) Len(ctx context.Context) (int, error) {
 func (c *Cache[K, V]) All(ctx context.Context) iter.Seq2[Entry[K, V], error] {
 	return typed.Decoded(ctx, c.codecs, c.bytes.All(ctx), func(call *typed.Call[K, V], e backend.Entry) (Entry[K, V], error) {
 		key, value, err := call.Decode(e.Key, e.Value)
-		return Entry[K, V]{key, value, timeOf(e.Expires)}, err
+		return Entry[K, V]{key, value, typed.TimeOf(e.Expires)}, err
 	})
 }
 

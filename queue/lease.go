@@ -25,7 +25,7 @@ func (q *Queue[T]) Ack(ctx context.Context, m Message[T]) error {
 // Nack gives a received message back. It joins the back after delay, or moves to
 // Dead if this was its last attempt. Errors are as for Ack.
 func (q *Queue[T]) Nack(ctx context.Context, m Message[T], delay time.Duration) error {
-	return q.bytes.Nack(ctx, m.delivery(), delay)
+	return q.bytes.Nack(ctx, m.delivery(), backend.Nack{Delay: delay})
 }
 
 // Extend lets a received message's lease end d from now. Errors are as for Ack.

@@ -5,15 +5,18 @@
 // comes back unless it is acknowledged in time. Acknowledge it in the transaction
 // that stores its result, and it takes effect exactly once.
 //
-// Items, delays, leases and attempts are all on disk, so a queue of any length
-// takes no memory of its own and opens at once.
+// [Queue.Work] does the receiving for a function of yours, with retries and dead
+// letters. [Queue.PushWith] makes an item unique, urgent or delayed, and
+// [Queue.Repeat] pushes on a schedule.
+//
+// All of a queue's state is on disk, so a queue of any length takes no memory of
+// its own and opens at once.
 package queue
 
 import (
 	"cmp"
 	"context"
 	"iter"
-	"math"
 	"sync"
 	"time"
 
@@ -55,7 +58,8 @@ type Message[T any] struct {
 	ID    ID
 	Value T
 	// Attempt counts the item's deliveries by Receive, this one included. It
-	// survives restarts.
+	// survives restarts. A snooze and an orderly stop of Work do not count, and
+	// Retry starts it again.
 	Attempt int
 }
 
@@ -63,7 +67,8 @@ type Message[T any] struct {
 type Stats struct{ Ready, Delayed, InFlight, Dead int }
 
 // Queue is a persistent queue of T. It is safe for concurrent use, and needs no
-// closing. Every call is one atomic commit.
+// closing. Every call is one atomic commit. Its front is the first item of the
+// highest priority, and its back the last item of the lowest.
 //
 // When a call that takes an item finds that it does not decode, it gives
 // [codec.ErrDecode] and moves the item to Dead, bytes intact. In a transaction,
@@ -107,50 +112,13 @@ func (q *Queue[T]) WithTx(tx *candy.Tx) *Queue[T] {
 }
 
 // Dead returns the queue of messages that ran out of attempts or did not decode.
-// They keep their IDs and attempts. It has no MaxAttempts and no MaxLen, and is
-// its own Dead: there, an item that does not decode moves to the other end.
+// They keep their IDs and attempts, and are in the order of their deaths. It has no
+// MaxAttempts and no MaxLen, keys and priorities have no effect in it, and it is its
+// own Dead: there, an item that does not decode moves to the other end.
 func (q *Queue[T]) Dead() *Queue[T] {
 	options := q.options
 	options.MaxLen = 0
 	return &Queue[T]{q.codecs, q.bytes.Dead(), q.takers, options}
-}
-
-// Push adds an item at the back.
-func (q *Queue[T]) Push(ctx context.Context, v T) (ID, error) { return q.push(ctx, backend.Back, 0, v) }
-
-// PushFront adds an item at the front.
-func (q *Queue[T]) PushFront(ctx context.Context, v T) (ID, error) {
-	return q.push(ctx, backend.Front, 0, v)
-}
-
-// PushAt adds an item that joins the back at a time. If that has passed, it is Push.
-func (q *Queue[T]) PushAt(ctx context.Context, v T, at time.Time) (ID, error) {
-	// Sub saturates where UnixNano would overflow.
-	return q.push(ctx, backend.Back, min(int64(at.Sub(time.Unix(0, 0))), math.MaxInt64-1), v)
-}
-
-// PushAll adds items at the back, all or none. It gives [ErrFull] if there are
-// more of them than MaxLen.
-func (q *Queue[T]) PushAll(ctx context.Context, vs []T) error {
-	if len(vs) == 0 {
-		return cmp.Or(q.codecs.Check(ctx), q.bytes.Writable())
-	}
-	_, err := q.push(ctx, backend.Back, 0, vs...)
-	return err
-}
-
-func (q *Queue[T]) push(ctx context.Context, end backend.End, at int64, vs ...T) (ID, error) {
-	c := q.codecs.Begin()
-	defer c.End()
-	payloads, err := c.PrepareValues(ctx, vs)
-	if err != nil {
-		return 0, err
-	}
-	id, err := q.bytes.Push(ctx, backend.Push{Payloads: payloads, End: end, At: at, MaxLen: q.options.MaxLen})
-	if err != nil {
-		return 0, err
-	}
-	return ID(id), nil
 }
 
 // Pop removes and returns the item at the front, and waits for one if need be.
@@ -173,7 +141,8 @@ func (q *Queue[T]) pop(ctx context.Context, end backend.End, wait bool) (T, erro
 }
 
 // Remove removes and returns an item, whether it is ready, delayed or in flight,
-// or gives [candy.ErrNotFound]. For a dead one, use Dead.
+// or gives [candy.ErrNotFound]. For a dead one, use Dead. If Work is running the
+// item, the context of that call ends.
 func (q *Queue[T]) Remove(ctx context.Context, id ID) (T, error) {
 	t := q.newTaker()
 	m, err := t.finish(q.bytes.Remove(ctx, int64(id), t))
@@ -219,5 +188,6 @@ func (q *Queue[T]) Backward(ctx context.Context) iter.Seq2[Message[T], error] {
 }
 
 // Clear atomically removes every item: ready, delayed, in flight and dead. On
-// Dead it removes only the dead.
+// Dead it removes only the dead. The contexts of the calls that Work is running
+// end. A pause and the ticks of Repeat stay.
 func (q *Queue[T]) Clear(ctx context.Context) error { return q.bytes.Clear(ctx) }

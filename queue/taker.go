@@ -12,9 +12,6 @@ import (
 type taker[T any] struct {
 	queue   *Queue[T]
 	message Message[T]
-
-	takesUnreadable bool // it refuses nothing
-	unreadable      error
 }
 
 func (q *Queue[T]) newTaker() *taker[T] {
@@ -23,12 +20,7 @@ func (q *Queue[T]) newTaker() *taker[T] {
 	return t
 }
 
-func (t *taker[T]) Accept(stored backend.Message) error {
-	if t.unreadable = t.queue.decode(stored, &t.message); t.takesUnreadable {
-		return nil
-	}
-	return t.unreadable
-}
+func (t *taker[T]) Accept(stored backend.Message) error { return t.queue.decode(stored, &t.message) }
 
 // finish gives the taker back, and returns its message unless taking that has failed.
 func (t *taker[T]) finish(err error) (Message[T], error) {

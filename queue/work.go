@@ -4,102 +4,140 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"math/rand/v2"
-	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/candystore/candystore/codec"
 	"github.com/candystore/candystore/internal/backend"
+	"github.com/candystore/candystore/internal/typed"
 )
 
-// The wait before a retry doubles with each attempt, between these. With its
-// random share it stays under 10 minutes.
-const (
-	minBackoff = 100 * time.Millisecond
-	maxBackoff = 8 * time.Minute
-)
+// WorkOptions configures WorkWith. The zero value means the defaults.
+type WorkOptions struct {
+	// Workers is how many calls run at once. The default is 1.
+	Workers int
+	// Timeout bounds one call. Then its context ends, and the attempt has failed whatever the call
+	// returns. If it has still not returned after as long again, or a second at most, that is logged
+	// and another goroutine takes its place. Go cannot end a goroutine, so the call runs on,
+	// and WorkWith no longer waits for it. By default there is no bound.
+	Timeout time.Duration
+	// Drain is how long running calls keep a live context after that of WorkWith has ended.
+	Drain time.Duration
+	// Backoff returns the wait before a retry, given the attempt that failed and its error. Workers
+	// call it concurrently. The default starts at 100 ms, doubles, and never exceeds 10 minutes.
+	Backoff func(attempt int, err error) time.Duration
+}
 
-// Work receives messages on that many goroutines, and calls fn for each while
-// keeping its lease alive. If fn returns nil the message is acknowledged, unless
-// fn has done that itself in a transaction. If fn fails or panics, the message is
-// retried after a backoff that starts at 100 ms, doubles, and never exceeds 10
-// minutes. Failures, and messages that do not decode, go to the DB's Logger. On
-// Dead, a message that does not decode is retried like one that failed.
-//
-// When ctx ends, Work takes no more messages, waits for the running calls and
-// returns nil. Those calls see their context end. If one fails then, its message
-// goes back to the front without delay, and never to Dead.
-//
-// If the store fails or closes, Work stops likewise and returns that error.
+// Work is WorkWith with that many workers, at least one, and otherwise the defaults.
 func (q *Queue[T]) Work(ctx context.Context, workers int, fn func(context.Context, Message[T]) error) error {
-	switch {
-	case workers < 1:
+	if workers < 1 {
 		return q.codecs.Invalid("%d workers", workers)
+	}
+	return q.WorkWith(ctx, WorkOptions{Workers: workers}, fn)
+}
+
+// WorkWith receives messages on several goroutines, and calls fn for each while keeping its
+// lease alive. If fn returns nil the message is acknowledged, unless fn has done that itself
+// in a transaction. If fn fails or panics, the item keeps the error and is retried after a
+// backoff; see also [Permanent] and [Snooze]. A message that does not decode moves to Dead.
+// On Dead itself, every failure is retried.
+//
+// Failures go to the DB's Logger. If it has none, panics and calls that ignore their Timeout
+// go to [slog.Default].
+//
+// When ctx ends, WorkWith takes no more messages, waits for the running calls and returns
+// nil. Those calls see their context end, after Drain. If one fails then, its message goes
+// back to the front without delay, and the attempt does not count.
+//
+// If the store fails or closes, WorkWith stops without Drain and returns that error.
+func (q *Queue[T]) WorkWith(ctx context.Context, opts WorkOptions, fn func(context.Context, Message[T]) error) error {
+	switch {
+	case opts.Workers < 0:
+		return typed.BadOption(backend.QueueKind, q.bytes.Name(), "Workers")
+	case opts.Timeout < 0:
+		return typed.BadOption(backend.QueueKind, q.bytes.Name(), "Timeout")
+	case opts.Drain < 0:
+		return typed.BadOption(backend.QueueKind, q.bytes.Name(), "Drain")
 	case fn == nil:
 		return q.codecs.Invalid("the function is nil")
 	case q.bytes.InTx():
 		return q.codecs.Invalid("Work cannot run within a transaction")
 	}
-	working, stop := context.WithCancel(ctx)
-	defer stop()
-	store := q.codecs.Store
-	// If every worker is within fn, no Receive is there to notice that the store closes.
-	unwatch := context.AfterFunc(store.Context(), stop)
-	p := &pool[T]{queue: q, ctx: working, lasting: context.WithoutCancel(ctx), stop: stop, fn: fn, logger: store.Logger().With("queue", q.bytes.Name())}
-	for range workers {
-		p.group.Go(p.work)
+	if opts.Backoff == nil {
+		opts.Backoff = defaultBackoff
 	}
-	p.group.Wait()
-	if closed := !unwatch(); closed && ctx.Err() == nil {
-		return cmp.Or(p.failure, q.bytes.Wrap(store.Err()))
-	}
-	return p.failure
+	p := &pool[T]{WorkOptions: opts, queue: q, fn: fn, given: ctx, lasting: context.WithoutCancel(ctx)}
+	return p.run(ctx)
 }
 
+// pool is a running WorkWith.
 type pool[T any] struct {
-	queue   *Queue[T]
-	ctx     context.Context
-	lasting context.Context // for the messages in hand, which are answered even after ctx ends
-	stop    context.CancelFunc
-	fn      func(context.Context, Message[T]) error
-	logger  *slog.Logger
-	group   sync.WaitGroup
+	WorkOptions
+	queue *Queue[T]
+	fn    func(context.Context, Message[T]) error
+
+	given   context.Context // the caller's
+	taking  context.Context // ends when no more messages are to be taken
+	calling context.Context // ends when the running calls are to stop
+	lasting context.Context // for the messages in hand, which are answered even after that
+	stop    func()          // ends taking and calling
+
+	workers  []worker[T]
+	group    sync.WaitGroup
+	removals atomic.Int64 // how many the pool has heard of
 
 	failing sync.Once
 	failure error
 }
 
-func (p *pool[T]) work() {
-	for p.ctx.Err() == nil {
-		m, unreadable, err := p.receive()
-		switch {
-		case err == nil && unreadable != nil:
-			p.fail(p.answer(m, unreadable))
-		case err == nil:
-			p.handle(m)
-		case errors.Is(err, codec.ErrDecode) || errors.Is(err, backend.ErrDamagedItem):
-			p.logger.Error("moved an unreadable message to the dead letters", "error", err)
-		case p.ctx.Err() == nil || !errors.Is(err, p.ctx.Err()):
-			p.fail(err)
+func (p *pool[T]) run(ctx context.Context) error {
+	var stopTaking, stopCalling context.CancelFunc
+	p.taking, stopTaking = context.WithCancel(ctx)
+	p.calling, stopCalling = withGrace(p.taking, p.Drain)
+	p.stop = func() { stopTaking(); stopCalling() }
+	defer p.stop()
+	store := p.queue.codecs.Store
+	// If every worker is within fn, no Receive is there to notice that the store closes.
+	unwatch := context.AfterFunc(store.Context(), p.stop)
+
+	p.workers = make([]worker[T], max(p.Workers, 1))
+	defer p.queue.bytes.WatchRemovals(p.removed)()
+	for i := range p.workers {
+		p.workers[i].pool = p
+		p.group.Go(p.workers[i].run)
+	}
+	p.group.Wait()
+	if closed := !unwatch(); closed && ctx.Err() == nil {
+		return cmp.Or(p.failure, p.queue.bytes.Wrap(store.Err()))
+	}
+	return p.failure
+}
+
+// withGrace returns a context that ends some time after its parent.
+func withGrace(parent context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	if grace == 0 {
+		return context.WithCancel(parent)
+	}
+	ctx, cancel := context.WithCancel(context.WithoutCancel(parent))
+	context.AfterFunc(parent, func() {
+		select {
+		case <-time.After(grace):
+			cancel()
+		case <-ctx.Done():
 		}
+	})
+	return ctx, cancel
+}
+
+func (p *pool[T]) removed(id int64) {
+	p.removals.Add(1)
+	for i := range p.workers {
+		p.workers[i].interrupt(id)
 	}
 }
 
-// receive is Receive, but leaves a dead letter that cannot be read leased. Set
-// aside in its own queue, it would come back at once, for ever.
-func (p *pool[T]) receive() (m Message[T], unreadable, err error) {
-	q := p.queue
-	t := q.newTaker()
-	t.takesUnreadable = q.bytes.IsDead()
-	err = q.bytes.Receive(p.ctx, q.options.Lease, q.options.MaxAttempts, t)
-	unreadable = t.unreadable
-	m, err = t.finish(err)
-	return m, unreadable, err
-}
-
+// fail stops the pool for an error of the store. A lost lease concerns only its message.
 func (p *pool[T]) fail(err error) {
 	if err != nil && !errors.Is(err, ErrLeaseLost) {
 		p.failing.Do(func() { p.failure = err })
@@ -107,61 +145,66 @@ func (p *pool[T]) fail(err error) {
 	}
 }
 
-var errGoexit = errors.New("the function ended its goroutine")
+// hasInterrupted reports whether a call was told to stop. It may have watched the
+// caller's context, which ends a moment before its own.
+func (p *pool[T]) hasInterrupted(call context.Context) bool {
+	return call.Err() != nil || p.Drain == 0 && p.given.Err() != nil
+}
 
-func (p *pool[T]) handle(m Message[T]) {
-	release := p.keepAlive(m.delivery())
-	outcome, returned := errGoexit, false
+// answer tells the queue how an attempt has ended.
+func (p *pool[T]) answer(d backend.Delivery, outcome error, interrupted bool) {
+	if outcome == nil {
+		p.fail(p.queue.bytes.Ack(p.lasting, d))
+		return
+	}
+	p.fail(p.queue.bytes.Nack(p.lasting, d, p.nackFor(d, outcome, interrupted)))
+}
+
+func (p *pool[T]) nackFor(d backend.Delivery, outcome error, interrupted bool) backend.Nack {
+	if delay, ok := errors.AsType[snoozeError](outcome); ok {
+		return backend.Nack{Outcome: backend.Snoozed, Delay: time.Duration(delay)}
+	}
+	nack := backend.Nack{Error: backend.ErrorText(outcome)}
+	_, crashed := errors.AsType[crashError](outcome)
+	_, isUnreadable := errors.AsType[unreadableError](outcome)
+	_, isPermanent := errors.AsType[permanentError](outcome)
+	// A dead letter has nowhere to go. Without a backoff it would come back at once, for ever.
+	canDie := !p.queue.bytes.IsDead()
+	switch {
+	case isUnreadable && canDie:
+		nack.Outcome = backend.FailedForGood
+		p.log(p.queue.codecs.Store.Logger(), slog.LevelError, d, "moved an unreadable message to the dead letters", "error", outcome)
+		return nack
+	case interrupted && crashed:
+		return backend.Nack{Outcome: backend.Interrupted, Error: nack.Error}
+	case interrupted:
+		return backend.Nack{Outcome: backend.Interrupted}
+	case isPermanent && canDie:
+		nack.Outcome = backend.FailedForGood
+	default:
+		nack.Delay = p.backoff(d, outcome)
+	}
+	if !crashed {
+		p.log(p.queue.codecs.Store.Logger(), slog.LevelWarn, d, "a message failed", "error", outcome)
+	}
+	return nack
+}
+
+// backoff falls back on the default if the user's function panics.
+func (p *pool[T]) backoff(d backend.Delivery, outcome error) (wait time.Duration) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			outcome = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
-		} else if !returned {
-			p.group.Go(p.work) // This worker is ending.
+			p.logBug(d, "the Backoff function crashed", "error", crashOf(cause))
+			wait = defaultBackoff(int(d.Attempt), outcome)
 		}
-		release()
-		p.fail(p.answer(m, outcome))
 	}()
-	outcome = p.fn(p.ctx, m)
-	returned = true
+	return p.Backoff(int(d.Attempt), outcome)
 }
 
-// keepAlive extends a lease three times in its length, until release is called.
-func (p *pool[T]) keepAlive(m backend.Delivery) (release func()) {
-	lease := p.queue.options.Lease
-	var mu sync.Mutex
-	var timer *time.Timer
-	released := false
-	mu.Lock()
-	defer mu.Unlock()
-	timer = time.AfterFunc(lease/3, func() {
-		mu.Lock()
-		defer mu.Unlock()
-		if !released && !errors.Is(p.queue.bytes.Extend(p.lasting, m, lease), ErrLeaseLost) {
-			timer.Reset(max(lease/3, time.Millisecond))
-		}
-	})
-	return func() {
-		mu.Lock()
-		defer mu.Unlock()
-		released = true
-		timer.Stop()
-	}
+func (p *pool[T]) logBug(d backend.Delivery, text string, args ...any) {
+	p.log(backend.BugLogger(p.queue.codecs.Store), slog.LevelError, d, text, args...)
 }
 
-func (p *pool[T]) answer(m Message[T], outcome error) error {
-	switch {
-	case outcome == nil:
-		return p.queue.bytes.Ack(p.lasting, m.delivery())
-	case p.ctx.Err() != nil:
-		return p.queue.bytes.Release(p.lasting, m.delivery())
-	}
-	p.logger.Warn("a message failed", "id", m.ID, "attempt", m.Attempt, "error", outcome)
-	return p.queue.bytes.Nack(p.lasting, m.delivery(), backoff(m.Attempt))
-}
-
-// backoff adds up to a quarter at random, so that messages that failed together
-// do not all return together.
-func backoff(attempt int) time.Duration {
-	wait := min(minBackoff<<min(attempt-1, 20), maxBackoff)
-	return wait + rand.N(wait/4)
+func (p *pool[T]) log(to *slog.Logger, level slog.Level, d backend.Delivery, text string, args ...any) {
+	to.Log(p.lasting, level, text, append([]any{"queue", p.queue.bytes.Name(), "id", ID(d.ID), "attempt", int(d.Attempt)}, args...)...)
 }

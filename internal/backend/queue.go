@@ -1,9 +1,12 @@
 package backend
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"iter"
+	"strings"
 	"time"
 )
 
@@ -24,7 +27,8 @@ type Queue interface {
 	Dead() Queue
 	IsDead() bool
 
-	// Push adds items and returns the ID of the first. It waits for room.
+	// Push adds items and returns the ID of the first. It waits for room. If an item has the
+	// push's key, it returns that item's ID and ErrExists. So it does, with no ID, if its tick was pushed.
 	Push(ctx context.Context, push Push) (id int64, err error)
 	// Pop removes the item at an end. Unless it is to wait for one, it may give ErrQueueEmpty.
 	Pop(ctx context.Context, end End, wait bool, acceptor Acceptor) error
@@ -33,6 +37,16 @@ type Queue interface {
 	// Receive leases the item at the front, and waits for one. The item dies if this
 	// attempt fails and is the maxAttempts-th; zero means no limit.
 	Receive(ctx context.Context, lease time.Duration, maxAttempts int, acceptor Acceptor) error
+	// Retry makes a dead or delayed item ready with no attempts, or gives ErrNotFound. It gives
+	// ErrExists if another item has taken the key of a dead one. On the dead letters it finds only those.
+	Retry(ctx context.Context, id int64) error
+	// SetPaused says whether Pop and Receive find the queue empty.
+	SetPaused(ctx context.Context, paused bool) error
+	// LastTick returns the time of a schedule's last tick. If it has none, that becomes initial.
+	LastTick(ctx context.Context, name string, initial int64) (int64, error)
+	// WatchRemovals calls fn, until stop is called, when a Remove or a Retry takes an item that was
+	// delivered. For a Clear the ID is zero. The function must not wait, or use the store.
+	WatchRemovals(fn func(id int64)) (stop func())
 
 	// These answer a delivery, or give ErrLeaseLost.
 
@@ -40,16 +54,16 @@ type Queue interface {
 	Ack(ctx context.Context, d Delivery) error
 	// Extend lets the lease end that long from now.
 	Extend(ctx context.Context, d Delivery, lease time.Duration) error
-	// Nack gives the item back, to the back after a delay, or after its last attempt to the dead letters.
-	Nack(ctx context.Context, d Delivery, delay time.Duration) error
-	// Release gives the item back to the front, even after its last attempt.
-	Release(ctx context.Context, d Delivery) error
+	// Nack gives the item back.
+	Nack(ctx context.Context, d Delivery, nack Nack) error
 
 	// Peek returns the item at an end, or ErrQueueEmpty.
 	Peek(ctx context.Context, end End) (Message, error)
 	Stats(ctx context.Context) (QueueStats, error)
 	// Walk yields the ready items toward an end, as queue.Queue.All says.
 	Walk(ctx context.Context, toward End) iter.Seq2[Message, error]
+	// Items yields the items in one state, as queue.Queue.Items says.
+	Items(ctx context.Context, state State) iter.Seq2[Stored, error]
 	// Inventory yields every item once: those in flight, the ready and the delayed, each in
 	// their order, and then the dead letters likewise. Time moves no item under it. An error ends it.
 	Inventory(ctx context.Context) iter.Seq2[Stored, error]
@@ -61,6 +75,55 @@ type Push struct {
 	End      End
 	At       int64 // when the items become ready, in Unix nanoseconds; zero for now
 	MaxLen   int   // of ready and delayed items; zero for no limit
+
+	Key      string // of a single item; empty for none
+	Priority int
+	Tick     *Tick // if a schedule makes the push
+}
+
+// The limits of a queue.
+const (
+	MaxPriority  = 8       // and its negative is the lowest
+	MaxJobKey    = 1 << 10 // bytes of an item's key, or of a schedule's name
+	MaxErrorText = 4 << 10
+)
+
+// MaxSleep is how long a wait for a time of day goes without reading the wall clock again.
+// Timers do not notice that the machine has slept, or that its clock was set.
+const MaxSleep = time.Minute
+
+// Tick lets a push happen only if a schedule's last tick is before Due. That then becomes
+// Last, which is later than Due if several ticks were missed. Both are in Unix nanoseconds.
+type Tick struct {
+	Name      string
+	Due, Last int64
+}
+
+// Nack says why an item is given back, and when it is to return.
+type Nack struct {
+	Outcome Outcome
+	Delay   time.Duration
+	Error   string // to record, unless it is empty; see ErrorText
+}
+
+// Outcome is how an attempt has ended, other than in success.
+type Outcome int
+
+// The outcomes, and where each sends the item.
+const (
+	Failed        Outcome = iota // to the back after the delay, or after its last attempt to the dead letters
+	FailedForGood                // to the dead letters; among them it is Failed
+	Snoozed                      // to the back after the delay, and the attempt does not count
+	Interrupted                  // to the front, and the attempt does not count
+)
+
+// ErrorText returns the text that an item keeps of an error, which is empty only for nil.
+func ErrorText(err error) string {
+	if err == nil {
+		return ""
+	}
+	text := cmp.Or(fmt.Sprint(err), "an error without text") // Sprint survives a panic in Error.
+	return strings.ToValidUTF8(text[:min(len(text), MaxErrorText)], "")
 }
 
 // Delivery is one attempt at one item.
@@ -75,7 +138,7 @@ type Message struct {
 
 // Acceptor is shown each message that is about to be taken; the last one is taken. If Accept
 // gives an error, the call returns that, and the item goes to the dead letters even if its
-// transaction is rolled back. The payload is valid until Accept returns.
+// transaction is rolled back. The payload is valid until Accept returns, or from Receive for good.
 type Acceptor interface {
 	Accept(Message) error
 }
@@ -97,6 +160,15 @@ const (
 // Stored is an item and where it is.
 type Stored struct {
 	Message
+	Details
 	State State
 	Due   int64 // when a delayed item becomes ready, in Unix nanoseconds
+}
+
+// Details is what an item keeps beside its payload and its attempts, in any state.
+type Details struct {
+	Key       string
+	Priority  int64
+	LastError string
+	FailedAt  int64 // in Unix nanoseconds; zero if there is no error
 }

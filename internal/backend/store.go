@@ -125,3 +125,12 @@ type Catalog interface {
 	Publish(ctx context.Context, id uint32, name string) error
 	DiscardDraft(ctx context.Context) error
 }
+
+// BugLogger returns where to report a fault in the user's code, such as a panic. That must leave
+// a trace, so it goes to the program's default logger if the store was given none.
+func BugLogger(s Store) *slog.Logger {
+	if s.Logger() == engine.NoLogger {
+		return slog.Default()
+	}
+	return s.Logger()
+}

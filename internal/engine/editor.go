@@ -25,6 +25,14 @@ func (e Editor) AtCommit(fn func() error) {
 	}
 }
 
+// Require raises the store's format to a version before this operation commits, which
+// shuts out the releases that would misread what it writes.
+func (e Editor) Require(version datalog.Version) {
+	if log := e.store.log; !e.isPreview && !e.store.options.ReadOnly && log.Format().Version < version {
+		e.AtCommit(func() error { return log.Upgrade(version) })
+	}
+}
+
 // Mark is a state of a structure. It lets an operation keep what it has read or written
 // for the next, outside transactions. The zero Mark is no state.
 type Mark struct {

@@ -81,6 +81,9 @@ func (o Options) withDefaults() Options {
 	o.CheckpointInterval = cmp.Or(o.CheckpointInterval, 5*time.Second)
 	o.CheckpointBytes = cmp.Or(o.CheckpointBytes, 128<<10)
 	o.CompactionThreshold = cmp.Or(o.CompactionThreshold, 0.5)
-	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	o.Logger = cmp.Or(o.Logger, NoLogger)
 	return o
 }
+
+// NoLogger is the logger of a store that was given none. It discards everything.
+var NoLogger = slog.New(slog.DiscardHandler)

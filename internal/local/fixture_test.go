@@ -140,7 +140,7 @@ func queueStep(q backend.Queue, choice int, value []byte) error {
 		return q.Receive(ctx, time.Hour, 0, &got)
 	case 7: // The item dies.
 		err := q.Receive(ctx, time.Hour, 1, &got)
-		return cmp.Or(err, q.Nack(ctx, got.Delivery, 0))
+		return cmp.Or(err, q.Nack(ctx, got.Delivery, backend.Nack{}))
 	}
 	_, err := q.Push(ctx, push)
 	return err

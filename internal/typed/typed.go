@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/candystore/candystore/codec"
 	"github.com/candystore/candystore/internal/backend"
@@ -91,4 +92,12 @@ func fieldsOf(t reflect.Type, prefix string) (paths []string) {
 		}
 	}
 	return paths
+}
+
+// TimeOf returns a back end's Unix nanoseconds in UTC, and the zero time for zero.
+func TimeOf(nanos int64) time.Time {
+	if nanos == 0 {
+		return time.Time{}
+	}
+	return time.Unix(0, nanos).UTC()
 }

@@ -15,6 +15,7 @@ const (
 	FirstVersion     Version = 1
 	KeyedHashVersion Version = 2
 	IndexVersion     Version = 2
+	JobVersion       Version = 2 // a queue's keys, priorities, pause and ticks
 
 	LatestVersion = IndexVersion
 )

@@ -1,13 +1,9 @@
 package queue
 
 import (
-	"cmp"
 	"context"
-	"maps"
 	"math"
-	"slices"
 
-	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/local/chain"
 	"github.com/candystore/candystore/internal/local/record"
@@ -44,15 +40,16 @@ func Check(ctx context.Context, sp engine.Space) error {
 	return nil
 }
 
-// checker follows the chain and then both schedules, and counts the records that
+// checker follows the chains and then both schedules, and counts the records that
 // they account for.
 type checker struct {
-	chain   chain.Checker
 	place   int64
+	lane    int // how many have passed the check
+	chain   chain.Checker
 	before  schedule.Entry // the last one checked, going backward
 	entries int64
 
-	records, slots int64
+	records, slots, delayedWithPriority int64
 }
 
 func (c *checker) step(s *state) (done bool, err error) {
@@ -62,7 +59,15 @@ func (c *checker) step(s *state) (done bool, err error) {
 	case delayed, leased:
 		return false, c.stepSchedule(s, s.tree(c.place))
 	}
-	if c.slots != s.slots || c.records+c.slots+s.ready.Links+min(s.last, 1) != s.Len() {
+	ticks, err := loadAllTicks(s.Editor)
+	if err != nil {
+		return true, err
+	}
+	own, err := stateName.Stat(s.Editor)
+	if own.Present {
+		c.records++
+	}
+	if err == nil && (c.slots != s.slots || c.delayedWithPriority != s.delayedWithPriority || c.records+c.slots+int64(len(ticks)) != s.Len()) {
 		err = stateName.Broken()
 	}
 	return true, err
@@ -73,9 +78,15 @@ func (c *checker) nextPlace() {
 }
 
 func (c *checker) stepChain(s *state) error {
-	position, err := c.chain.Next(s.Editor, &s.ready)
-	if position == 0 || err != nil {
+	lanes := s.allLanes()
+	if c.lane >= len(lanes) {
 		c.nextPlace()
+		return nil
+	}
+	l := &lanes[c.lane]
+	position, err := c.chain.Next(s.Editor, &l.Chain)
+	if position == 0 || err != nil {
+		c.lane, c.chain, c.records = c.lane+1, chain.Checker{}, c.records+l.Links
 		return err
 	}
 	it, err := s.itemAt(position)
@@ -84,6 +95,9 @@ func (c *checker) stepChain(s *state) error {
 	}
 	if it.stored {
 		c.slots++
+	}
+	if n := position - originOf(l.priority); s.priorityOf(&it) != l.priority || max(n, -n) > l.last || l.last > s.last {
+		return itemOf(it.id).Broken()
 	}
 	return c.checkItem(s, it.id, position)
 }
@@ -119,125 +133,16 @@ func (c *checker) checkItem(s *state, id, at int64) error {
 	if payload.Present {
 		c.records++
 	}
+	holder, err := s.holderOf(it.Key)
+	if s.holdsKey(&it) {
+		c.records++
+	}
+	if it.place == delayed && s.priorityOf(&it) != 0 {
+		c.delayedWithPriority++
+	}
 	// A dead letter has no payload if it died of damage.
-	if it.place != c.place || it.at != at || id > s.last || c.place == ready && max(at, -at) > s.last || !payload.Present && !s.isDead {
-		return record.Name{Tag: itemTag, Number: id}.Broken()
+	if err == nil && (it.place != c.place || it.at != at || id > s.last || !payload.Present && !s.isDead || s.holdsKey(&it) && holder != id) {
+		err = itemOf(id).Broken()
 	}
-	return nil
-}
-
-// Mend is as in [engine.Kind]. Every payload is an item. Its own record, if that
-// is left, says where it was. Messages that were in flight go to the front.
-func Mend(ctx context.Context, sp engine.Space, _ func(string)) error {
-	last, seen := int64(0), map[int64]bool{}
-	for _, isDead := range []bool{true, false} {
-		m := mender{items: map[int64]item{}, last: last}
-		if err := m.survey(sp, isDead, seen); err != nil {
-			return err
-		}
-		if err := m.removeDerived(ctx, sp, isDead); err != nil {
-			return err
-		}
-		if err := inSteps(ctx, sp, isDead, m.step); err != nil {
-			return err
-		}
-		last = m.last
-	}
-	return nil
-}
-
-// idMargin is how far Mend moves the count of IDs beyond all that it can see, in
-// case the records of later items are lost.
-const idMargin = 1 << 20
-
-type mender struct {
-	items   map[int64]item
-	order   []item
-	derived [][]byte // the keys of all but the payloads
-	last    int64
-	started bool
-}
-
-// survey finds the items. One that seen already has is a copy, and is left out.
-func (m *mender) survey(sp engine.Space, isDead bool, seen map[int64]bool) error {
-	records := map[int64]item{}
-	for e, err := range recordsOf(sp, isDead) {
-		if err != nil {
-			return err
-		}
-		switch name, ok := record.ParseName(e.Key); {
-		case !ok:
-		case name.Tag == payloadTag && !seen[name.Number]:
-			m.items[name.Number], seen[name.Number] = item{id: name.Number, at: name.Number}, true
-			m.last = max(m.last, name.Number)
-			continue
-		case name.Tag == itemTag:
-			it := item{id: name.Number}
-			record.ParseInts(e.Value, &it.at, &it.attempts, &it.place, &it.flags)
-			records[it.id] = it
-		case name.Tag == stateTag:
-			var last int64
-			record.ParseInts(e.Value, &last)
-			m.last = max(m.last, last)
-		}
-		m.derived = append(m.derived, slices.Clone(e.Key))
-	}
-	for id := range m.items {
-		if it, ok := records[id]; ok {
-			m.items[id] = it
-		}
-	}
-	rank := map[int64]int{leased: 0, ready: 1, delayed: 2}
-	m.order = slices.SortedFunc(maps.Values(m.items), func(a, b item) int {
-		return cmp.Or(cmp.Compare(rank[a.place], rank[b.place]), cmp.Compare(a.at, b.at), cmp.Compare(a.id, b.id))
-	})
-	m.last += idMargin
-	return nil
-}
-
-// removeDerived does not load the state, which may be beyond reading.
-func (m *mender) removeDerived(ctx context.Context, sp engine.Space, isDead bool) error {
-	return record.InSteps(ctx, sp, func(e engine.Editor) (bool, error) {
-		if len(m.derived) > 0 {
-			editorOf(e, isDead).Delete(m.derived[0])
-			m.derived = m.derived[1:]
-		}
-		return len(m.derived) == 0, nil
-	})
-}
-
-func (m *mender) step(s *state) (done bool, err error) {
-	switch {
-	case !m.started:
-		m.started, s.last, s.changed = true, m.last, true
-	case len(m.order) == 0:
-		m.last = s.last
-		return true, nil
-	default:
-		old := m.order[0]
-		m.order = m.order[1:]
-		it := item{id: old.id, attempts: old.attempts}
-		if old.place == delayed {
-			return false, s.schedule(&it, delayed, old.at)
-		}
-		return false, s.enqueue(&it, backend.Back)
-	}
-	return false, nil
-}
-
-// Recognizes is as in [engine.Kind]. A queue has no keys but its own names, and
-// among them a payload, or a state in its first namespace. Mend removes what it
-// cannot place, so one key of another form rules a queue out.
-func Recognizes(_ context.Context, sp engine.Space) (recognized bool, err error) {
-	tags := []byte{stateTag, payloadTag, itemTag, slotTag, delayedTag, leasedTag, chain.Tag}
-	for _, isDead := range []bool{false, true} {
-		for e, err := range recordsOf(sp, isDead) {
-			name, ok := record.ParseName(e.Key)
-			if err != nil || !ok || !slices.Contains(tags, name.Tag) || name.Tag == payloadTag && name.Number <= 0 {
-				return false, err
-			}
-			recognized = recognized || name.Tag == payloadTag || !isDead && name == stateName
-		}
-	}
-	return recognized, nil
+	return err
 }

@@ -23,14 +23,15 @@ func (s *state) uptime() int64 { return int64(s.Now().Sub(s.clock.opened)) }
 
 func (q *queue) Receive(ctx context.Context, lease time.Duration, maxAttempts int, acceptor backend.Acceptor) error {
 	return q.waiting(ctx, func() (*lookup, error) {
-		found, err := perform[*lookup](ctx, q, call{true, leases, traitsOf(backend.Front)}, deliver{lease, maxAttempts, !q.InTx()})
+		found, err := perform[*lookup](ctx, q, call{true, front, traitsOf(backend.Front)}, deliver{lease, maxAttempts, !q.InTx()})
 		if err != nil || !found.isItem() {
 			return found, err
 		}
 		refusal := acceptor.Accept(found.Message)
 		if refusal != nil {
 			// If this fails, the lease runs out and the item is refused again.
-			_ = q.answer(context.WithoutCancel(ctx), found.Delivery, untouched, func(s *state, it *item) error { return s.dispose(it, true, backend.Back) })
+			text := backend.ErrorText(refusal)
+			_ = q.answer(context.WithoutCancel(ctx), found.Delivery, untouched, func(s *state, it *item) error { return s.dispose(it, text, backend.Back) })
 		}
 		return found, q.refuseForGood(refusal, backend.Delivery{ID: found.ID, Attempt: found.Attempt - 1}, backend.Back)
 	})
@@ -44,10 +45,10 @@ type deliver struct {
 }
 
 func (d deliver) run(s *state) (*lookup, error) {
-	if s.ready.Len == 0 {
+	if !s.canDeliver() {
 		return s.nothingReady(d.wait), nil
 	}
-	it, err := s.itemAt(s.ready.Front)
+	it, err := s.itemAt(s.positionAt(backend.Front))
 	if err != nil {
 		return nil, err
 	}
@@ -102,25 +103,24 @@ func (q *queue) Extend(ctx context.Context, d backend.Delivery, lease time.Durat
 	return q.answer(ctx, d, leases, func(s *state, it *item) error { return s.lease(it, lease) })
 }
 
-func (q *queue) Nack(ctx context.Context, d backend.Delivery, delay time.Duration) error {
+func (q *queue) Nack(ctx context.Context, d backend.Delivery, nack backend.Nack) error {
 	return q.answer(ctx, d, nothing, func(s *state, it *item) error {
-		if it.flags&lastTried != 0 {
+		switch s.noteError(it, nack.Error); {
+		case nack.Outcome == backend.Snoozed || nack.Outcome == backend.Interrupted:
+			it.attempts--
+		case it.flags&lastTried != 0 || nack.Outcome == backend.FailedForGood && !s.isDead:
 			_, err := s.moveToDead(it)
 			return err
-		}
-		if it.flags = 0; delay <= 0 {
-			return s.requeue(it, backend.Back)
 		}
 		if err := s.detach(it); err != nil {
 			return err
 		}
-		return s.schedule(it, delayed, after(s.Now().UnixNano(), delay))
-	})
-}
-
-func (q *queue) Release(ctx context.Context, d backend.Delivery) error {
-	return q.answer(ctx, d, nothing, func(s *state, it *item) error {
-		it.flags = 0
-		return s.requeue(it, backend.Front)
+		switch it.flags = 0; {
+		case nack.Outcome == backend.Interrupted:
+			return s.enqueue(it, backend.Front)
+		case nack.Delay <= 0:
+			return s.enqueue(it, backend.Back)
+		}
+		return s.schedule(it, delayed, after(s.Now().UnixNano(), nack.Delay))
 	})
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/errs"
-	"github.com/candystore/candystore/internal/local/chain"
 	"github.com/candystore/candystore/internal/local/record"
 )
 
@@ -60,7 +59,7 @@ func (s *state) messageAt(position int64, m *backend.Message) error {
 }
 
 func (q *queue) Peek(ctx context.Context, end backend.End) (backend.Message, error) {
-	found, err := perform[*lookup](ctx, q, call{need: needOf(end)}, look{end: end})
+	found, err := perform[*lookup](ctx, q, call{need: needOf(end)}, look{end: end, peek: true})
 	if err != nil || found == nil {
 		return backend.Message{}, cmp.Or(err, q.Wrap(backend.ErrQueueEmpty))
 	}
@@ -69,12 +68,12 @@ func (q *queue) Peek(ctx context.Context, end backend.End) (backend.Message, err
 
 func (q *queue) Stats(ctx context.Context) (backend.QueueStats, error) {
 	return performFunc(ctx, q, call{need: everything}, func(s *state) (backend.QueueStats, error) {
-		stats := backend.QueueStats{Ready: int(s.ready.Len), Delayed: int(s.delayed.Len), InFlight: int(s.leased.Len)}
+		stats := backend.QueueStats{Ready: int(s.readyLen()), Delayed: int(s.delayed.Len), InFlight: int(s.leased.Len)}
 		if s.isDead {
 			return stats, nil
 		}
 		err := s.withOther(func(dead *state) error {
-			stats.Dead = int(dead.ready.Len + dead.delayed.Len + dead.leased.Len)
+			stats.Dead = int(dead.readyLen() + dead.delayed.Len + dead.leased.Len)
 			return nil
 		})
 		return stats, err
@@ -85,49 +84,7 @@ func (q *queue) Len(ctx context.Context) (int, error) {
 	return performFunc(ctx, q, call{need: everything}, readyLen)
 }
 
-func readyLen(s *state) (int, error) { return int(s.ready.Len), nil }
-
-// Clear of the main queue removes the dead letters too.
-func (q *queue) Clear(ctx context.Context) error {
-	return record.Apply(ctx, q.Space, 0, func(e engine.Editor) error {
-		if !q.isDead {
-			if err := empty(e); err != nil {
-				return err
-			}
-		}
-		return empty(e.Auxiliary())
-	})
-}
-
-// empty keeps only the count of used numbers.
-func empty(e engine.Editor) error {
-	var last int64
-	found, err := stateName.GetInts(e, &last)
-	if found {
-		e.Clear()
-		stateName.PutInts(e, &last)
-	}
-	return err
-}
-
-func (q *queue) Walk(ctx context.Context, toward backend.End) iter.Seq2[backend.Message, error] {
-	return func(yield func(backend.Message, error) bool) {
-		cursor := chain.Cursor{Toward: toward}
-		next := func(s *state) (m backend.Message, err error) {
-			position, err := cursor.Step(s.Editor, &s.ready, s.has)
-			if position != 0 && err == nil {
-				err = s.messageAt(position, &m)
-			}
-			return m, err
-		}
-		for {
-			m, err := performFunc(ctx, q, call{need: everything, Traits: engine.Traits{Scans: true}}, next)
-			if m.ID == 0 && err == nil || !yield(m, err) || err != nil {
-				return
-			}
-		}
-	}
-}
+func readyLen(s *state) (int, error) { return int(s.readyLen()), nil }
 
 func (q *queue) Values(context.Context) iter.Seq2[[]byte, error] {
 	return record.Values(allRecords(q.Space), func(e engine.Entry) ([]byte, bool) {

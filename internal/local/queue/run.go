@@ -14,6 +14,8 @@ type Shared struct {
 	// highest is the highest number that a handle has seen in use. If the queue is
 	// dropped, its IDs go on from there: a caller may still hold an old one.
 	highest int64
+
+	watchers watchers // has a lock of its own
 }
 
 // memo is a queue's state as the last call left it, which spares the next from reading it.

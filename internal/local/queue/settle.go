@@ -22,7 +22,8 @@ type need int
 const (
 	untouched need = iota // it must not be settled at all
 	nothing
-	leases     // the front is right once no lease has run out
+	leases     // an item's state is right once no lease has run out
+	front      // so is the front, unless a delayed item may overtake by its priority
 	everything // counts and the back need the delayed items too
 )
 
@@ -51,7 +52,7 @@ func (s *state) settle(n need) error {
 	if err == nil {
 		settled, err = s.settleDelays()
 	}
-	if err == nil && !settled && n == everything {
+	if err == nil && !settled && (n == everything || n == front && s.delayedWithPriority > 0) {
 		return errUnsettled
 	}
 	return err
@@ -106,7 +107,7 @@ func (s *state) settleLeases() (settled bool, err error) {
 	for i := 0; i < len(ids) && copied < settleBytes; i++ {
 		it, err := s.expect(ids[i])
 		n := 0
-		switch {
+		switch s.noteLostLease(&it); {
 		case err != nil:
 		case it.flags&lastTried != 0:
 			n, err = s.moveToDead(&it)
@@ -118,6 +119,16 @@ func (s *state) settleLeases() (settled bool, err error) {
 		}
 	}
 	return s.leased.Len == 0 || s.leased.Earliest > now, nil
+}
+
+// noteLostLease is noteError for an item whose lease has run out.
+func (s *state) noteLostLease(it *item) {
+	if s.session != s.clock.session {
+		s.noteError(it, "the store was closed, or its process died, during the attempt")
+		return
+	}
+	s.noteError(it, "the lease ran out")
+	it.FailedAt -= s.uptime() - it.at
 }
 
 func (s *state) settleDelays() (settled bool, err error) {
@@ -144,13 +155,6 @@ func (s *state) settleDelays() (settled bool, err error) {
 	return true, nil
 }
 
-func (s *state) requeue(it *item, end backend.End) error {
-	if err := s.detach(it); err != nil {
-		return err
-	}
-	return s.enqueue(it, end)
-}
-
 // untilLeaseEnds returns how long it is until a lease runs out, or math.MaxInt64 for never.
 func (s *state) untilLeaseEnds() int64 {
 	if s.leased.Len == 0 {
@@ -166,7 +170,7 @@ func (s *state) untilDue() time.Duration {
 		wait = min(wait, s.untilMainDue)
 	}
 	if s.delayed.Len > 0 {
-		wait = min(wait, s.delayed.Earliest-s.Now().UnixNano())
+		wait = min(wait, s.delayed.Earliest-s.Now().UnixNano(), int64(backend.MaxSleep))
 	}
 	if wait == math.MaxInt64 {
 		return 0

@@ -2,13 +2,11 @@ package queue
 
 import (
 	"context"
-	"fmt"
 	"sync"
 	"time"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
-	"github.com/candystore/candystore/internal/errs"
 )
 
 // lookup is an item, or else how to wait for one.
@@ -20,6 +18,8 @@ type lookup struct {
 
 func (l *lookup) isItem() bool { return l != nil && l.waiter == nil }
 
+func (s *state) canDeliver() bool { return s.readyLen() > 0 && s.paused == 0 }
+
 // nothingReady returns the lookup of an empty queue, which is nil unless the caller is to wait.
 func (s *state) nothingReady(wait bool) *lookup {
 	if !wait {
@@ -30,7 +30,7 @@ func (s *state) nothingReady(wait bool) *lookup {
 
 func needOf(end backend.End) need {
 	if end == backend.Front {
-		return leases
+		return front
 	}
 	return everything
 }
@@ -42,35 +42,36 @@ func traitsOf(end backend.End) engine.Traits { return engine.Traits{Continues: e
 type look struct {
 	end  backend.End
 	wait bool
+	peek bool    // it sees the items of a paused queue
 	into *lookup // nil in a transaction, which keeps its results
 }
 
 func (l look) run(s *state) (*lookup, error) {
-	if s.ready.Len == 0 {
+	if s.readyLen() == 0 || s.paused != 0 && !l.peek {
 		return s.nothingReady(l.wait), nil
 	}
 	if l.into == nil {
 		l.into = new(lookup)
 	}
-	return l.into, s.messageAt(s.ready.At(l.end), &l.into.Message)
+	return l.into, s.messageAt(s.positionAt(l.end), &l.into.Message)
 }
 
 // take is the step that removes the item at an end, and reports whether that was still the one that look saw.
 type take struct {
 	end     backend.End
 	id      int64
-	refused bool
+	refusal string // the acceptor's error, if it gave one
 }
 
 func (t take) run(s *state) (bool, error) {
-	if s.ready.Len == 0 {
+	if !s.canDeliver() {
 		return false, nil
 	}
-	it, err := s.itemAt(s.ready.At(t.end))
+	it, err := s.itemAt(s.positionAt(t.end))
 	if err != nil || it.id != t.id {
 		return false, err
 	}
-	return true, s.dispose(&it, t.refused, t.end.Opposite())
+	return true, s.dispose(&it, t.refusal, t.end.Opposite())
 }
 
 // waiting runs try until it finds an item, or says neither that nor how to wait.
@@ -125,7 +126,7 @@ func (q *queue) Pop(ctx context.Context, end backend.End, wait bool, acceptor ba
 				return found, err
 			}
 			refusal := acceptor.Accept(found.Message)
-			taken, err := perform[bool](ctx, q, call{true, needOf(end), traitsOf(end)}, take{end, found.ID, refusal != nil})
+			taken, err := perform[bool](ctx, q, call{true, needOf(end), traitsOf(end)}, take{end, found.ID, backend.ErrorText(refusal)})
 			if err != nil {
 				return found, err
 			}
@@ -138,9 +139,9 @@ func (q *queue) Pop(ctx context.Context, end backend.End, wait bool, acceptor ba
 
 // dispose discards an item, or sets it aside if it was refused. A dead letter has
 // nowhere else to go, so it moves to an end where it is not in the way.
-func (s *state) dispose(it *item, refused bool, aside backend.End) (err error) {
-	switch {
-	case !refused:
+func (s *state) dispose(it *item, refusal string, aside backend.End) (err error) {
+	switch s.noteError(it, refusal); {
+	case refusal == "":
 		return s.discard(it)
 	case s.isDead:
 		it.flags = 0
@@ -157,6 +158,7 @@ func (q *queue) refuseForGood(refusal error, refused backend.Delivery, aside bac
 	if refusal == nil || !q.InTx() {
 		return refusal
 	}
+	text := backend.ErrorText(refusal)
 	q.Tx().UnlessCommitted(func() {
 		// If this fails, the item is refused again.
 		_, _ = performFunc(context.Background(), q.outside(), call{writes: true, need: nothing}, func(s *state) (bool, error) {
@@ -164,40 +166,8 @@ func (q *queue) refuseForGood(refusal error, refused backend.Delivery, aside bac
 			if err != nil || it.id == 0 || it.attempts > refused.Attempt {
 				return false, err
 			}
-			return true, s.dispose(&it, true, aside)
+			return true, s.dispose(&it, text, aside)
 		})
 	})
 	return refusal
-}
-
-func (q *queue) Remove(ctx context.Context, id int64, acceptor backend.Acceptor) error {
-	if err := q.Writable(); err != nil {
-		return err
-	}
-	m, err := performFunc(ctx, q, call{need: leases}, func(s *state) (m backend.Message, err error) {
-		it, err := s.find(id)
-		if err != nil || it.id == 0 {
-			return m, err
-		}
-		err = s.message(&it, &m)
-		return m, err
-	})
-	taken, refusal := false, error(nil)
-	if err == nil && m.ID != 0 {
-		refusal = acceptor.Accept(m)
-		taken, err = performFunc(ctx, q, call{writes: true, need: leases}, func(s *state) (bool, error) {
-			it, err := s.find(id)
-			if err != nil || it.id == 0 {
-				return false, err
-			}
-			return true, s.dispose(&it, refusal != nil, backend.Back)
-		})
-	}
-	switch {
-	case err != nil:
-		return err
-	case !taken:
-		return q.Wrap(fmt.Errorf("item %d %w", id, errs.ErrNotFound))
-	}
-	return q.refuseForGood(refusal, m.Delivery, backend.Back)
 }

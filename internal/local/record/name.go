@@ -42,8 +42,7 @@ func (n Name) Broken() error {
 
 // GetInts reads a record of signed varints. Fields beyond its end become zero.
 func (n Name) GetInts(e engine.Editor, fields ...*int64) (found bool, err error) {
-	var room KeyRoom
-	b, found, err := e.Get(n.Key(&room))
+	b, found, err := n.Get(e)
 	if !ParseInts(b, fields...) {
 		return false, n.Broken()
 	}
@@ -52,17 +51,31 @@ func (n Name) GetInts(e engine.Editor, fields ...*int64) (found bool, err error)
 
 // ParseInts is GetInts for a value that is at hand, and reports whether it is well formed.
 func ParseInts(b []byte, fields ...*int64) bool {
+	_, ok := CutInts(b, fields...)
+	return ok
+}
+
+// CutInts is ParseInts, and also returns the bytes after the last field.
+func CutInts(b []byte, fields ...*int64) (rest []byte, ok bool) {
 	for _, field := range fields {
 		*field = 0
 		if len(b) > 0 {
 			n, width := binary.Varint(b)
 			if width <= 0 {
-				return false
+				return nil, false
 			}
 			*field, b = n, b[width:]
 		}
 	}
-	return true
+	return b, true
+}
+
+// AppendInts appends fields as signed varints.
+func AppendInts(b []byte, fields ...*int64) []byte {
+	for _, field := range fields {
+		b = binary.AppendVarint(b, *field)
+	}
+	return b
 }
 
 // PutInts writes a record of signed varints, without the zeros at its end.
@@ -70,10 +83,17 @@ func (n Name) PutInts(e engine.Editor, fields ...*int64) {
 	for len(fields) > 0 && *fields[len(fields)-1] == 0 {
 		fields = fields[:len(fields)-1]
 	}
-	value := e.Scratch()
-	for _, field := range fields {
-		value = binary.AppendVarint(value, *field)
-	}
+	n.Put(e, AppendInts(e.Scratch(), fields...))
+}
+
+// Get is as on [engine.Editor].
+func (n Name) Get(e engine.Editor) (value []byte, found bool, err error) {
+	var room KeyRoom
+	return e.Get(n.Key(&room))
+}
+
+// Put is as on [engine.Editor].
+func (n Name) Put(e engine.Editor, value []byte) {
 	var room KeyRoom
 	e.Put(n.Key(&room), value)
 }

@@ -21,7 +21,8 @@ const maxCells = 24
 // Entry is an item and its time.
 type Entry struct{ Time, ID int64 }
 
-func (a Entry) compare(b Entry) int {
+// Compare orders entries by time, and then by ID.
+func (a Entry) Compare(b Entry) int {
 	return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(a.ID, b.ID))
 }
 
@@ -49,8 +50,7 @@ func (t *Tree) name(page int64) record.Name { return record.Name{Tag: t.Tag, Num
 // load reads a page: each cell is three signed varints (time, ID, child),
 // delta-encoded against the previous cell.
 func (t *Tree) load(e engine.Editor, page int64, room *[maxCells + 1]cell) ([]cell, error) {
-	var key record.KeyRoom
-	b, _, err := e.Get(t.name(page).Key(&key))
+	b, _, err := t.name(page).Get(e)
 	if err != nil {
 		return nil, err
 	}
@@ -83,8 +83,7 @@ func (t *Tree) save(e engine.Editor, page int64, cells []cell) {
 		b = binary.AppendVarint(b, c.child-previous.child)
 		previous = c
 	}
-	var key record.KeyRoom
-	e.Put(t.name(page).Key(&key), b)
+	t.name(page).Put(e, b)
 }
 
 func (t *Tree) create(e engine.Editor, cells ...cell) int64 {
@@ -95,7 +94,7 @@ func (t *Tree) create(e engine.Editor, cells ...cell) int64 {
 
 // upTo returns how many cells are less than or equal to entry.
 func upTo(cells []cell, entry Entry) int {
-	n, found := slices.BinarySearchFunc(cells, entry, func(c cell, entry Entry) int { return c.compare(entry) })
+	n, found := slices.BinarySearchFunc(cells, entry, func(c cell, entry Entry) int { return c.Compare(entry) })
 	if found {
 		n++
 	}
@@ -204,34 +203,41 @@ func (t *Tree) First(e engine.Editor) (Entry, error) {
 // Backward yields the entries up to and including limit, latest first, and stops
 // after an error. The tree must not change during the iteration.
 func (t *Tree) Backward(e engine.Editor, limit Entry) iter.Seq2[Entry, error] {
+	return t.walk(e, limit, -1)
+}
+
+// After is Backward for the entries that come after limit, earliest first.
+func (t *Tree) After(e engine.Editor, limit Entry) iter.Seq2[Entry, error] {
+	return t.walk(e, limit, +1)
+}
+
+func (t *Tree) walk(e engine.Editor, limit Entry, step int) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		if t.Len > 0 {
-			t.backward(e, t.Root, t.Height, limit, yield)
+			t.walkPage(e, t.Root, t.Height, limit, step, yield)
 		}
 	}
 }
 
-func (t *Tree) backward(e engine.Editor, page, height int64, limit Entry, yield func(Entry, error) bool) bool {
+func (t *Tree) walkPage(e engine.Editor, page, height int64, limit Entry, step int, yield func(Entry, error) bool) (goOn bool) {
 	var room [maxCells + 1]cell
 	cells, err := t.load(e, page, &room)
 	if err != nil {
 		yield(Entry{}, err)
 		return false
 	}
+	i := childFor(cells, limit)
 	if height <= 0 {
-		for _, c := range slices.Backward(cells[:upTo(cells, limit)]) {
-			if !yield(c.Entry, nil) {
-				return false
-			}
-		}
-		return true
+		i = upTo(cells, limit) + min(step, 0)
 	}
-	for _, c := range slices.Backward(cells[:childFor(cells, limit)+1]) {
-		if !t.backward(e, c.child, height-1, limit, yield) {
-			return false
+	for goOn = true; goOn && 0 <= i && i < len(cells); i += step {
+		if height <= 0 {
+			goOn = yield(cells[i].Entry, nil)
+		} else {
+			goOn = t.walkPage(e, cells[i].child, height-1, limit, step, yield)
 		}
 	}
-	return true
+	return goOn
 }
 
 // CountPages returns how many pages the tree has.

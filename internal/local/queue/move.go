@@ -1,0 +1,99 @@
+package queue
+
+import (
+	"errors"
+
+	"github.com/candystore/candystore/internal/backend"
+	"github.com/candystore/candystore/internal/errs"
+	"github.com/candystore/candystore/internal/local/record"
+	"github.com/candystore/candystore/internal/local/schedule"
+)
+
+// This file has the ways in which an item changes its place.
+
+// enqueue makes an item, which is in no place, ready.
+func (s *state) enqueue(it *item, end backend.End) error {
+	line, position := s.nextPosition(s.priorityOf(it), it.id, end)
+	s.changed, it.place, it.at = true, ready, position
+	if it.at != it.id || it.attempts != 0 || it.stored || it.Details != (backend.Details{}) {
+		s.slots++
+		s.putItem(it)
+		record.Name{Tag: slotTag, Number: it.at}.PutInts(s.Editor, &it.id)
+	}
+	return line.Push(s.Editor, end, it.at)
+}
+
+// schedule delays or leases an item that is in no place.
+func (s *state) schedule(it *item, place, at int64) error {
+	s.changed, s.last = true, max(s.last, it.id)
+	it.place, it.at = place, at
+	s.putItem(it)
+	if place == leased && s.leased.Len == 0 {
+		s.session = s.clock.session
+	}
+	s.countDelay(it, +1)
+	return s.tree(place).Add(s.Editor, schedule.Entry{Time: at, ID: it.id})
+}
+
+func (s *state) countDelay(it *item, change int64) {
+	if it.place == delayed && s.priorityOf(it) != 0 {
+		s.delayedWithPriority += change
+	}
+}
+
+func (s *state) tree(place int64) *schedule.Tree {
+	if place == leased {
+		return &s.leased
+	}
+	return &s.delayed
+}
+
+// detach takes an item from its place.
+func (s *state) detach(it *item) error {
+	s.changed = true
+	if it.place != ready {
+		s.countDelay(it, -1)
+		return s.tree(it.place).Remove(s.Editor, schedule.Entry{Time: it.at, ID: it.id})
+	}
+	if it.stored {
+		s.slots--
+		record.Name{Tag: slotTag, Number: it.at}.Delete(s.Editor)
+	}
+	return s.removePosition(s.priorityOf(it), it.at)
+}
+
+func (s *state) requeue(it *item, end backend.End) error {
+	if err := s.detach(it); err != nil {
+		return err
+	}
+	return s.enqueue(it, end)
+}
+
+// discard removes an item for good.
+func (s *state) discard(it *item) error {
+	payloadOf(it.id).Delete(s.Editor)
+	if it.stored {
+		itemOf(it.id).Delete(s.Editor)
+	}
+	s.freeKey(it)
+	return s.detach(it)
+}
+
+// moveToDead moves an item to the dead letters, and returns the bytes that it copied.
+// If the payload is damaged, the item goes without it.
+func (s *state) moveToDead(it *item) (int, error) {
+	payload, err := s.payload(nil, it.id)
+	damaged := errors.Is(err, errs.ErrCorrupt)
+	if err == nil || damaged {
+		err = s.discard(it)
+	}
+	if err != nil {
+		return 0, err
+	}
+	return len(payload), s.withOther(func(dead *state) error {
+		if !damaged {
+			dead.putPayload(it.id, payload)
+		}
+		return dead.enqueue(&item{id: it.id, attempts: it.attempts, stored: damaged, Details: it.Details}, backend.Back)
+	})
+}

@@ -1,0 +1,180 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/candystore/candystore/internal/backend"
+)
+
+// worker receives and handles one message at a time.
+type worker[T any] struct {
+	*pool[T]
+	received backend.Message
+	decoded  *Message[T] // room that is reused, unless a call has a goroutine of its own
+
+	mu      sync.Mutex
+	current backend.Delivery   // zero between calls
+	ctx     context.Context    // of its calls, until a removal ends it
+	cancel  context.CancelFunc // of ctx
+	renewal *time.Timer
+}
+
+// Accept refuses nothing. Decoding is left to the call, since a codec is user's code too.
+func (w *worker[T]) Accept(m backend.Message) error {
+	w.received = m
+	return nil
+}
+
+func (w *worker[T]) run() {
+	q := w.queue
+	for w.taking.Err() == nil {
+		removals := w.removals.Load()
+		if err := q.bytes.Receive(w.taking, q.options.Lease, q.options.MaxAttempts, w); err != nil {
+			if !errors.Is(err, w.taking.Err()) {
+				w.fail(err)
+			}
+			return
+		}
+		m := w.received
+		w.received = backend.Message{}
+		ctx := w.begin(m.Delivery)
+		switch {
+		case w.removals.Load() != removals && !w.extend(m.Delivery): // It was removed before begin.
+			w.end()
+		case w.Timeout > 0:
+			w.handleWithTimeout(ctx, m)
+		default:
+			w.handle(ctx, m)
+		}
+	}
+}
+
+// begin keeps a message's lease alive until end, and returns the context for its call.
+func (w *worker[T]) begin(d backend.Delivery) context.Context {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.current = d; w.ctx == nil {
+		w.ctx, w.cancel = context.WithCancel(w.calling)
+	}
+	if w.renewal == nil {
+		w.renewal = time.AfterFunc(w.renewalPeriod(), w.renew)
+	} else {
+		w.renewal.Reset(w.renewalPeriod())
+	}
+	return w.ctx
+}
+
+func (w *worker[T]) end() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.current = backend.Delivery{}
+	w.renewal.Stop()
+}
+
+// interrupt ends the context of the call for an item, or with zero for any.
+func (w *worker[T]) interrupt(id int64) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.ctx != nil && w.current.ID != 0 && (id == w.current.ID || id == 0) {
+		w.cancel()
+		w.ctx = nil
+	}
+}
+
+func (w *worker[T]) renewalPeriod() time.Duration {
+	return max(w.queue.options.Lease/3, time.Microsecond)
+}
+
+// renew does not hold w.mu while it uses the store, since interrupt is called with the store locked.
+func (w *worker[T]) renew() {
+	w.mu.Lock()
+	d := w.current
+	w.mu.Unlock()
+	if d.ID == 0 || !w.extend(d) {
+		return
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.current == d {
+		w.renewal.Reset(max(w.renewalPeriod(), time.Millisecond))
+	}
+}
+
+// extend reports whether the message may still be the worker's.
+func (w *worker[T]) extend(d backend.Delivery) bool {
+	return !errors.Is(w.queue.bytes.Extend(w.lasting, d, w.queue.options.Lease), ErrLeaseLost)
+}
+
+// handle makes the call on the worker's own goroutine.
+func (w *worker[T]) handle(ctx context.Context, m backend.Message) {
+	if w.decoded == nil {
+		w.decoded = new(Message[T])
+	}
+	w.call(ctx, m, w.decoded, func(outcome error, exiting bool) {
+		w.end()
+		w.answer(m.Delivery, outcome, w.hasInterrupted(ctx))
+		if exiting {
+			w.group.Go(w.run)
+		}
+	})
+}
+
+// maxLinger is the longest that a worker waits for a call that has timed out.
+const maxLinger = time.Second
+
+// handleWithTimeout makes the call on another goroutine, which the worker can leave behind.
+func (w *worker[T]) handleWithTimeout(ctx context.Context, m backend.Message) {
+	deadline, done := time.Now().Add(w.Timeout), make(chan error, 1)
+	limited, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	go func() {
+		w.call(limited, m, new(Message[T]), func(outcome error, _ bool) { done <- outcome })
+	}()
+
+	timer := time.NewTimer(w.Timeout) // The context may end earlier, for another reason.
+	defer timer.Stop()
+	select {
+	case outcome := <-done:
+		if time.Now().Before(deadline) {
+			w.end()
+			w.answer(m.Delivery, outcome, w.hasInterrupted(ctx))
+			return
+		}
+		done <- outcome
+	case <-timer.C:
+	}
+	<-limited.Done()
+	w.end()
+	w.answer(m.Delivery, fmt.Errorf("timed out after %v: %w", w.Timeout, context.DeadlineExceeded), false)
+	timer.Reset(min(w.Timeout, maxLinger))
+	select {
+	case <-done:
+	case <-timer.C:
+		w.logBug(m.Delivery, "a message's function ignores its timeout, and is left running", "timeout", w.Timeout)
+	}
+}
+
+// call decodes a message and calls the user's function. Then it calls report, even if either of
+// those panics, or is exiting its goroutine.
+func (p *pool[T]) call(ctx context.Context, stored backend.Message, room *Message[T], report func(outcome error, exiting bool)) {
+	var outcome error
+	returned := false
+	defer func() {
+		cause := recover()
+		if *room = (Message[T]{}); !returned {
+			outcome = crashOf(cause)
+			p.logBug(stored.Delivery, "a message's function crashed", "error", outcome)
+		}
+		report(outcome, !returned && cause == nil)
+	}()
+	if err := p.queue.decode(stored, room); err != nil {
+		outcome = unreadableError{err}
+	} else {
+		outcome = p.fn(ctx, *room)
+	}
+	returned = true
+}
