@@ -30,6 +30,12 @@ type Options[K comparable, V any] struct {
 	// MaxBytes bounds the encoded keys and values. Setting one entry above it
 	// gives [candy.ErrTooLarge] and evicts nothing. By default there is no bound.
 	MaxBytes int64
+	// LoadTimeout ends a load's context, and fails those who wait for it. By default a load
+	// may take any time, but after a minute new callers start another.
+	LoadTimeout time.Duration
+	// RefreshAhead keeps entries that are in use from expiring. A GetOrLoad this close to an
+	// expiry returns the value at once, and starts one load behind it. By default none does.
+	RefreshAhead time.Duration
 }
 
 // Entry is a key, its value and its expiry.
@@ -54,7 +60,8 @@ type Cache[K comparable, V any] struct {
 	bytes   backend.Cache
 	flights *flights
 	bounds  backend.Bounds
-	ttl     time.Duration
+
+	ttl, loadTimeout, refreshAhead time.Duration
 }
 
 // Open returns the cache of that name, creating it if need be, and evicts what
@@ -71,6 +78,10 @@ func Open[K comparable, V any](db *candy.DB, name string, opts *Options[K, V]) (
 		return nil, typed.BadOption(backend.CacheKind, name, "MaxEntries")
 	case opts.MaxBytes < 0:
 		return nil, typed.BadOption(backend.CacheKind, name, "MaxBytes")
+	case opts.LoadTimeout < 0:
+		return nil, typed.BadOption(backend.CacheKind, name, "LoadTimeout")
+	case opts.RefreshAhead < 0:
+		return nil, typed.BadOption(backend.CacheKind, name, "RefreshAhead")
 	}
 	bytes, codecs, err := typed.Open[backend.Cache](backend.Held[backend.Store](db), backend.CacheKind, name, opts.Keys, opts.Values)
 	if err != nil {
@@ -80,14 +91,16 @@ func Open[K comparable, V any](db *candy.DB, name string, opts *Options[K, V]) (
 	if err := bytes.Trim(context.Background(), bounds); err != nil {
 		return nil, err
 	}
-	return &Cache[K, V]{codecs, bytes, flightsOf.Get(cacheName{codecs.Store, name}), bounds, opts.TTL}, nil
+	return &Cache[K, V]{codecs, bytes, flightsOf.Get(cacheName{codecs.Store, name}), bounds, opts.TTL, opts.LoadTimeout, opts.RefreshAhead}, nil
 }
 
 // WithTx returns the cache within a transaction of the same DB. That handle is
 // not for concurrent use, and ends with the transaction. Evictions happen at
 // commit, and GetOrLoad runs its loader without waiting for anybody else's.
 func (c *Cache[K, V]) WithTx(tx *candy.Tx) *Cache[K, V] {
-	return &Cache[K, V]{c.codecs, backend.In(c.bytes, backend.Held[backend.Tx](tx)), c.flights, c.bounds, c.ttl}
+	within := *c
+	within.bytes = backend.In(c.bytes, backend.Held[backend.Tx](tx))
+	return &within
 }
 
 // Get returns a key's value. A miss is [candy.ErrNotFound].

@@ -24,8 +24,8 @@ type Cache interface {
 	All(ctx context.Context) iter.Seq2[Entry, error]
 	// Stats returns the counters that all handles share, and the bytes that are committed.
 	Stats() CacheStats
-	// BeginLoad starts watching a key, and does not wait. One process has one load of a key
-	// at a time, and none in a transaction.
+	// BeginLoad starts watching a key, and does not wait. It is not for transactions. A key may
+	// have several loads: the Set of one overtakes those that began before it.
 	BeginLoad(key string) Load
 }
 

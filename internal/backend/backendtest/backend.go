@@ -38,3 +38,12 @@ func (b backend) timed(t *testing.T, test func(*testing.T, *storetest.Store)) {
 	t.Helper()
 	b.underFakeClock(t, func(t *testing.T) { test(t, b.newStore(t)) })
 }
+
+// logged is timed for a test that reads the store's log.
+func (b backend) logged(t *testing.T, test func(*testing.T, *storetest.Store, *storetest.Log)) {
+	t.Helper()
+	b.underFakeClock(t, func(t *testing.T) {
+		log := new(storetest.Log)
+		test(t, storetest.On(t, b.harness, candy.Options{Logger: log.Logger()}), log)
+	})
+}

@@ -99,7 +99,10 @@ func (b cacheTests) TestExpiredEntriesAreEvictedFirst(t *testing.T) {
 
 func (b cacheTests) TestBadInputWritesNothing(t *testing.T) {
 	s := b.newStore(t)
-	for name, opts := range map[string]cacheOptions{"TTL": {TTL: -1}, "MaxEntries": {MaxEntries: -1}, "MaxBytes": {MaxBytes: -1}} {
+	for name, opts := range map[string]cacheOptions{
+		"TTL": {TTL: -1}, "MaxEntries": {MaxEntries: -1}, "MaxBytes": {MaxBytes: -1},
+		"LoadTimeout": {LoadTimeout: -1}, "RefreshAhead": {RefreshAhead: -1},
+	} {
 		_, err := cache.Open(s.DB, "c", &opts)
 		require.ErrorIs(t, err, fs.ErrInvalid)
 		assert.ErrorContains(t, err, name)

@@ -70,22 +70,6 @@ func (b cacheTests) TestAFailedLoadIsNotCached(t *testing.T) {
 	})
 }
 
-func (b cacheTests) TestALoadThatAllGaveUpEndsBeforeTheNextBegins(t *testing.T) {
-	b.timed(t, func(t *testing.T, s *storetest.Store) {
-		c, begin := storetest.OpenCache(t, s, cacheOptions{}), time.Now()
-		impatient, cancel := context.WithCancel(ctx)
-		first := startLoad(impatient, c, func(ctx context.Context, _ int) (string, error) {
-			<-ctx.Done()
-			time.Sleep(time.Minute)
-			return "", ctx.Err()
-		})
-		cancel()
-		<-first
-		assert.Equal(t, loadResult{value: "v"}, <-startLoad(ctx, c, slowly("v", nil)))
-		assert.Equal(t, time.Minute+time.Second, time.Since(begin))
-	})
-}
-
 func (b cacheTests) TestAWriteDuringALoadWins(t *testing.T) {
 	b.timed(t, func(t *testing.T, s *storetest.Store) {
 		c := storetest.OpenCache(t, s, cacheOptions{})

@@ -1,6 +1,7 @@
 package backendtest
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -64,6 +65,17 @@ func (m *cacheMachine) step(tx *candy.Tx) {
 			next.Value = m.want[key].Value
 			m.want[key] = next
 		}
+	case dice < 250:
+		loaded := false
+		got := storetest.Must(c.GetOrLoad(ctx, key, func(context.Context, int) (string, error) {
+			loaded = true
+			return value, nil
+		}))(t)
+		if _, expected := m.want[key]; loaded {
+			require.True(t, !expected || m.opts.MaxEntries > 0)
+			m.want[key] = cacheEntry{Key: key, Value: value}
+		}
+		require.Equal(t, m.want[key].Value, got)
 	default:
 		if got, err := c.GetEntry(ctx, key); found(err) {
 			require.Equal(t, m.want[key], got)

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,13 +22,17 @@ type load struct {
 // loads is those under way. Its lock comes after the writer's.
 type loads struct {
 	mu    sync.Mutex
-	byKey map[string]*load
+	byKey map[string][]*load // oldest first
 }
 
-func (ls *loads) overtake(key []byte, except *load) {
+// overtake marks a key's loads. If one of them makes the write, it marks only those that began earlier.
+func (ls *loads) overtake(key []byte, by *load) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	if l := ls.byKey[string(key)]; l != nil && l != except {
+	for _, l := range ls.byKey[string(key)] {
+		if l == by {
+			break
+		}
 		l.overtaken.Store(true)
 	}
 }
@@ -35,8 +40,10 @@ func (ls *loads) overtake(key []byte, except *load) {
 func (ls *loads) overtakeAll() {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	for _, l := range ls.byKey {
-		l.overtaken.Store(true)
+	for _, all := range ls.byKey {
+		for _, l := range all {
+			l.overtaken.Store(true)
+		}
 	}
 }
 
@@ -44,17 +51,20 @@ func (c *cache) BeginLoad(key string) backend.Load {
 	c.loads.mu.Lock()
 	defer c.loads.mu.Unlock()
 	if c.loads.byKey == nil {
-		c.loads.byKey = map[string]*load{}
+		c.loads.byKey = map[string][]*load{}
 	}
 	l := &load{cache: c, key: key}
-	c.loads.byKey[key] = l
+	c.loads.byKey[key] = append(c.loads.byKey[key], l)
 	return l
 }
 
 func (l *load) End() {
-	l.cache.loads.mu.Lock()
-	defer l.cache.loads.mu.Unlock()
-	delete(l.cache.loads.byKey, l.key)
+	ls := &l.cache.loads
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	if ls.byKey[l.key] = slices.DeleteFunc(ls.byKey[l.key], func(other *load) bool { return other == l }); len(ls.byKey[l.key]) == 0 {
+		delete(ls.byKey, l.key)
+	}
 }
 
 func (l *load) IsOvertaken() bool { return l.overtaken.Load() }
