@@ -122,8 +122,8 @@ func ErrorText(err error) string {
 	if err == nil {
 		return ""
 	}
-	text := cmp.Or(fmt.Sprint(err), "an error without text") // Sprint survives a panic in Error.
-	return strings.ToValidUTF8(text[:min(len(text), MaxErrorText)], "")
+	text := fmt.Sprint(err) // It survives a panic in Error.
+	return cmp.Or(strings.ToValidUTF8(text[:min(len(text), MaxErrorText)], ""), "an error without text")
 }
 
 // Delivery is one attempt at one item.

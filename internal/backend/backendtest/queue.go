@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -184,6 +185,26 @@ func (b queueTests) TestBadInputWritesNothing(t *testing.T) {
 	require.ErrorIs(t, q.PushAll(ctx, []any{make([]byte, 64<<20)}), candy.ErrTooLarge)
 	require.ErrorIs(t, q.Ack(ctx, queue.Message[any]{}), queue.ErrLeaseLost)
 	require.ErrorIs(t, q.Work(ctx, 0, nil), fs.ErrInvalid)
+	for _, opts := range []queue.PushOptions{{Priority: 9}, {Priority: -9}, {Priority: math.MinInt}, {Key: strings.Repeat("k", 1025)}} {
+		_, err := q.PushWith(ctx, 1, opts)
+		require.ErrorIs(t, err, fs.ErrInvalid)
+	}
+	for name, opts := range map[string]queue.WorkOptions{"Workers": {Workers: -1}, "Timeout": {Timeout: -1}, "Drain": {Drain: -1}} {
+		err := q.WorkWith(ctx, opts, func(context.Context, queue.Message[any]) error { return nil })
+		require.ErrorIs(t, err, fs.ErrInvalid)
+		require.ErrorContains(t, err, name)
+	}
+	for _, schedule := range []queue.Schedule{nil, queue.Every(0), queue.Every(-time.Second), scheduleFunc(func(time.Time) time.Time { return time.Time{} })} {
+		require.ErrorIs(t, q.Repeat(ctx, "name", schedule, 1), fs.ErrInvalid)
+	}
+	for _, name := range []string{"", strings.Repeat("n", 1025)} {
+		require.ErrorIs(t, q.Repeat(ctx, name, queue.Every(time.Hour), 1), fs.ErrInvalid)
+	}
+	require.ErrorIs(t, q.Repeat(ctx, "name", queue.Every(time.Hour), func() {}), codec.ErrUnsupported)
+	for _, state := range []queue.State{-1, queue.StateDead + 1} {
+		require.ErrorIs(t, firstError(q.Items(ctx, state)), fs.ErrInvalid)
+	}
+	require.ErrorIs(t, q.Retry(ctx, math.MaxUint64), candy.ErrNotFound)
 	_, err := q.Remove(ctx, math.MaxUint64)
 	require.ErrorIs(t, err, candy.ErrNotFound)
 	_, err = repo.Open[int, int](s.DB, "q", nil)

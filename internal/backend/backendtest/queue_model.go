@@ -1,14 +1,10 @@
 package backendtest
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -19,57 +15,16 @@ import (
 	"github.com/candystore/candystore/queue"
 )
 
-const (
-	modelLease    = 10 * time.Second
-	modelAttempts = 3
-)
-
-// plainQueue is a queue in memory.
-type plainQueue struct {
-	ready, dead     []message
-	delayed, leased map[message]time.Time
-	held            map[message]bool // deliveries that may still be answered
-}
-
-func (p plainQueue) clone() plainQueue {
-	return plainQueue{slices.Clone(p.ready), slices.Clone(p.dead), maps.Clone(p.delayed), maps.Clone(p.leased), maps.Clone(p.held)}
-}
-
-func (p *plainQueue) detach(m message) {
-	p.ready = slices.DeleteFunc(p.ready, func(other message) bool { return other == m })
-	delete(p.delayed, m)
-	delete(p.leased, m)
-	delete(p.held, m)
-}
-
-func due(times map[message]time.Time, now time.Time) []message {
-	all := slices.SortedFunc(maps.Keys(times), func(a, b message) int { return cmp.Or(times[a].Compare(times[b]), cmp.Compare(a.ID, b.ID)) })
-	return slices.DeleteFunc(all, func(m message) bool { return times[m].After(now) })
-}
-
-func (p *plainQueue) settle(leasesUpTo time.Time) {
-	for _, m := range slices.Backward(due(p.leased, leasesUpTo)) {
-		if delete(p.leased, m); m.Attempt >= modelAttempts {
-			p.dead = append(p.dead, m)
-			delete(p.held, m)
-		} else {
-			p.ready = slices.Insert(p.ready, 0, m)
-		}
-	}
-	for _, m := range due(p.delayed, time.Now()) {
-		delete(p.delayed, m)
-		p.ready = append(p.ready, m)
-	}
-}
-
+// queueMachine drives a queue and a plain one.
 type queueMachine struct {
 	plainQueue
-	t        *testing.T
-	random   *rand.Rand
-	queue    *queue.Queue[int]
-	lastID   queue.ID
-	pushes   int
-	received []message // also those that are stale by now
+	t          *testing.T
+	random     *rand.Rand
+	hasOptions bool // its pushes use keys and priorities
+	queue      *queue.Queue[int]
+	lastID     queue.ID
+	pushes     int
+	received   []message // also those that are stale by now
 }
 
 func (m *queueMachine) in(tx *candy.Tx) *queue.Queue[int] {
@@ -81,53 +36,76 @@ func (m *queueMachine) in(tx *candy.Tx) *queue.Queue[int] {
 
 func (m *queueMachine) delay() time.Duration { return time.Duration(m.random.IntN(60)) * time.Second }
 
+func (m *queueMachine) pushOptions() (opts queue.PushOptions) {
+	if m.random.IntN(3) == 0 {
+		opts.At = time.Now().Add(m.delay() + time.Second)
+	}
+	if m.hasOptions && m.random.IntN(2) == 0 {
+		opts.Key = fmt.Sprint("key ", m.random.IntN(40))
+	}
+	if m.hasOptions {
+		opts.Priority = storetest.Pick(m.random, []int{-8, -1, 0, 0, 1, 2, 8})
+	}
+	return opts
+}
+
 func (m *queueMachine) push(q *queue.Queue[int]) {
 	m.pushes++
-	var id queue.ID
-	var err error
-	pushed := func() message { return message{ID: id, Value: m.pushes} }
-	switch at := time.Now().Add(m.delay() + time.Second); m.random.IntN(4) {
-	case 0:
-		id, err = q.PushFront(ctx, m.pushes)
-		m.ready = slices.Insert(m.ready, 0, pushed())
-	case 1:
-		id, err = q.PushAt(ctx, m.pushes, at)
-		m.delayed[pushed()] = at
-	default:
-		id, err = q.Push(ctx, m.pushes)
-		m.ready = append(m.ready, pushed())
+	it := plainItem{item: item{Message: message{Value: m.pushes}}}
+	if m.random.IntN(4) == 0 {
+		it.ID = storetest.Must(q.PushFront(ctx, it.Value))(m.t)
+		m.moveToFront(it)
+	} else {
+		opts, state := m.pushOptions(), queue.StateReady
+		id, err := q.PushWith(ctx, it.Value, opts)
+		if holder, found := m.holderOf(opts.Key); found {
+			require.ErrorIs(m.t, err, candy.ErrExists)
+			require.Equal(m.t, holder.ID, id)
+			return
+		}
+		require.NoError(m.t, err)
+		if it.ID, it.Key, it.Priority = id, opts.Key, opts.Priority; !opts.At.IsZero() {
+			state = queue.StateDelayed
+		}
+		m.move(it, state, opts.At)
 	}
-	require.NoError(m.t, err)
-	require.Greater(m.t, id, m.lastID)
-	m.lastID = id
+	require.Greater(m.t, it.ID, m.lastID)
+	m.lastID = it.ID
 }
 
 func (m *queueMachine) pop(q *queue.Queue[int]) {
+	ready := m.inState(queue.StateReady)
 	pop, peek, at := q.TryPop, q.Peek, 0
 	if m.random.IntN(2) == 0 {
-		pop, peek, at = q.TryPopBack, q.PeekBack, len(m.ready)-1
+		pop, peek, at = q.TryPopBack, q.PeekBack, len(ready)-1
 	}
 	seen, peekErr := peek(ctx)
 	value, err := pop(ctx)
-	if len(m.ready) == 0 {
+	if len(ready) == 0 {
 		require.True(m.t, errors.Is(err, queue.ErrEmpty) && errors.Is(peekErr, queue.ErrEmpty))
 		return
 	}
-	require.NoError(m.t, errors.Join(err, peekErr))
-	require.Equal(m.t, m.ready[at], seen)
+	require.NoError(m.t, peekErr)
+	require.Equal(m.t, ready[at].Message, seen)
+	if m.isPaused {
+		require.ErrorIs(m.t, err, queue.ErrEmpty)
+		return
+	}
+	require.NoError(m.t, err)
 	require.Equal(m.t, seen.Value, value)
-	m.detach(seen)
+	m.plainQueue.remove(seen.ID)
 }
 
 func (m *queueMachine) receive(q *queue.Queue[int]) {
-	if len(m.ready) == 0 {
+	ready := m.inState(queue.StateReady)
+	if len(ready) == 0 || m.isPaused {
 		return
 	}
-	want := m.ready[0]
-	m.detach(want)
-	want.Attempt++
-	require.Equal(m.t, want, storetest.Must(q.Receive(ctx))(m.t))
-	m.leased[want], m.held[want], m.received = time.Now().Add(modelLease), true, append(m.received, want)
+	it := ready[0]
+	it.Attempt, it.isHeld = it.Attempt+1, true
+	require.Equal(m.t, it.Message, storetest.Must(q.Receive(ctx))(m.t))
+	m.move(it, queue.StateInFlight, time.Now().Add(modelLease))
+	m.received = append(m.received, it.Message)
 }
 
 func (m *queueMachine) answer(q *queue.Queue[int]) {
@@ -145,34 +123,54 @@ func (m *queueMachine) answer(q *queue.Queue[int]) {
 	default:
 		err = q.Nack(ctx, delivery, delay)
 	}
-	if !m.held[delivery] {
+	it, found := m.find(func(it plainItem) bool { return it.isHeld && it.Message == delivery })
+	if !found {
 		require.ErrorIs(m.t, err, queue.ErrLeaseLost)
 		return
 	}
 	require.NoError(m.t, err)
-	switch m.detach(delivery); {
+	switch it.isHeld = how == 1; {
 	case how == 0:
+		m.plainQueue.remove(it.ID)
 	case how == 1:
-		m.leased[delivery], m.held[delivery] = time.Now().Add(delay+time.Second), true
-	case delivery.Attempt >= modelAttempts:
-		m.dead = append(m.dead, delivery)
+		m.move(it, queue.StateInFlight, time.Now().Add(delay+time.Second))
+	case it.Attempt >= modelAttempts:
+		m.move(it, queue.StateDead, time.Time{})
 	case delay == 0:
-		m.ready = append(m.ready, delivery)
+		m.move(it, queue.StateReady, time.Time{})
 	default:
-		m.delayed[delivery] = time.Now().Add(delay)
+		m.move(it, queue.StateDelayed, time.Now().Add(delay))
 	}
 }
 
 func (m *queueMachine) remove(q *queue.Queue[int]) {
 	id := m.lastID - queue.ID(m.random.IntN(60))
 	value, err := q.Remove(ctx, id)
-	all := slices.Concat(m.ready, slices.Collect(maps.Keys(m.delayed)), slices.Collect(maps.Keys(m.leased)))
-	if i := slices.IndexFunc(all, func(m message) bool { return m.ID == id }); i < 0 {
-		require.ErrorIs(m.t, err, candy.ErrNotFound)
-	} else {
+	if it, found := m.find(func(it plainItem) bool { return it.ID == id && !isDead(it) }); found {
 		require.NoError(m.t, err)
-		require.Equal(m.t, all[i].Value, value)
-		m.detach(all[i])
+		require.Equal(m.t, it.Value, value)
+		m.plainQueue.remove(id)
+	} else {
+		require.ErrorIs(m.t, err, candy.ErrNotFound)
+	}
+}
+
+func (m *queueMachine) retry(q *queue.Queue[int]) {
+	candidates := m.inState(queue.State(m.random.IntN(4)))
+	if len(candidates) == 0 {
+		return
+	}
+	it := storetest.Pick(m.random, candidates)
+	err := q.Retry(ctx, it.ID)
+	switch holder, found := m.holderOf(it.Key); {
+	case it.State == queue.StateReady || it.State == queue.StateInFlight:
+		require.ErrorIs(m.t, err, candy.ErrNotFound)
+	case found && holder.ID != it.ID:
+		require.ErrorIs(m.t, err, candy.ErrExists)
+	default:
+		require.NoError(m.t, err)
+		it.Attempt = 0
+		m.move(it, queue.StateReady, time.Time{})
 	}
 }
 
@@ -181,35 +179,56 @@ func (m *queueMachine) step(tx *candy.Tx) {
 	switch dice := m.random.IntN(1000); {
 	case dice < 2:
 		require.NoError(m.t, q.Clear(ctx))
-		m.plainQueue = emptyPlainQueue()
+		m.items = nil
 	case dice < 4:
 		require.NoError(m.t, q.Dead().Clear(ctx))
-		m.dead = nil
-	case dice < 14 && len(m.dead) > 0:
-		require.Equal(m.t, m.dead[0].Value, storetest.Must(q.Dead().TryPop(ctx))(m.t))
-		m.dead = m.dead[1:]
+		m.items = slices.DeleteFunc(m.items, isDead)
+	case dice < 14:
+		if oldest, found := m.find(isDead); found {
+			require.Equal(m.t, oldest.Value, storetest.Must(q.Dead().TryPop(ctx))(m.t))
+			m.plainQueue.remove(oldest.ID)
+		}
 	case dice < 20:
 		for range 100 {
 			m.push(q)
 		}
+	case dice < 30 && m.hasOptions:
+		require.NoError(m.t, q.Pause(ctx))
+		m.isPaused = true
+	case dice < 80:
+		require.NoError(m.t, q.Resume(ctx))
+		m.isPaused = false
+	case dice < 120:
+		m.retry(q)
 	default:
 		storetest.Pick(m.random, []func(*queue.Queue[int]){m.push, m.push, m.pop, m.pop, m.receive, m.receive, m.answer, m.answer, m.remove})(q)
 	}
 }
 
-func (m *queueMachine) check(tx *candy.Tx) {
-	q := m.in(tx)
-	want := queue.Stats{Ready: len(m.ready), Delayed: len(m.delayed), InFlight: len(m.leased), Dead: len(m.dead)}
-	require.Equal(m.t, want, storetest.Must(q.Stats(ctx))(m.t))
-	backward := storetest.Collect(m.t, q.Backward(ctx))
-	slices.Reverse(backward)
-	for _, pair := range [][2][]message{{m.ready, storetest.Collect(m.t, q.All(ctx))}, {m.ready, backward}, {m.dead, storetest.Collect(m.t, q.Dead().All(ctx))}} {
-		require.True(m.t, slices.Equal(pair[0], pair[1]), "want %v\ngot  %v", pair[0], pair[1])
+func requireSame[T comparable](t *testing.T, want, got []T) {
+	t.Helper()
+	if !slices.Equal(want, got) {
+		require.Equal(t, want, got)
 	}
 }
 
-func emptyPlainQueue() plainQueue {
-	return plainQueue{delayed: map[message]time.Time{}, leased: map[message]time.Time{}, held: map[message]bool{}}
+func (m *queueMachine) check(tx *candy.Tx) {
+	q := m.in(tx)
+	var messages [4][]message
+	for state := range queue.State(len(messages)) {
+		var want []item
+		for _, it := range m.inState(state) {
+			want, messages[state] = append(want, it.item), append(messages[state], it.Message)
+		}
+		requireSame(m.t, want, itemsOf(m.t, q, state))
+	}
+	ready, dead := messages[queue.StateReady], messages[queue.StateDead]
+	want := queue.Stats{Ready: len(ready), Delayed: len(messages[queue.StateDelayed]), InFlight: len(messages[queue.StateInFlight]), Dead: len(dead)}
+	require.Equal(m.t, want, storetest.QueueStats(m.t, q))
+	requireSame(m.t, dead, storetest.Collect(m.t, q.Dead().All(ctx)))
+	requireSame(m.t, ready, storetest.Collect(m.t, q.All(ctx)))
+	slices.Reverse(ready)
+	requireSame(m.t, ready, storetest.Collect(m.t, q.Backward(ctx)))
 }
 
 func (b queueTests) TestQueueAgreesWithAPlainOne(t *testing.T) {
@@ -217,74 +236,28 @@ func (b queueTests) TestQueueAgreesWithAPlainOne(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			b.underFakeClock(t, func(t *testing.T) {
 				s := b.smallStore(t)
-				m := &queueMachine{plainQueue: emptyPlainQueue(), t: t, random: rand.New(rand.NewPCG(seed, 0))}
+				m := &queueMachine{t: t, random: rand.New(rand.NewPCG(seed, 0)), hasOptions: seed%2 == 1}
 				storetest.Model{
 					Open: func() {
 						m.queue = storetest.OpenQueue(t, s, &queue.Options[int]{Lease: modelLease, MaxAttempts: modelAttempts})
-						m.settle(time.Now().Add(time.Hour))
+						m.settle(true)
 						m.check(nil)
 					},
 					Step: m.step, Check: m.check,
 					Save: func() func() {
-						saved, lastID, received := m.clone(), m.lastID, len(m.received)
+						saved, lastID, received := plainQueue{slices.Clone(m.items), m.isPaused}, m.lastID, len(m.received)
 						return func() { m.plainQueue, m.lastID, m.received = saved, lastID, m.received[:received] }
 					},
 					Between: func() {
 						time.Sleep(time.Duration(m.random.IntN(4)) * time.Second)
-						m.settle(time.Now())
+						m.settle(false)
 					},
 				}.Run(s, m.random, 200)
 
+				requireSound(t, s)
 				require.NoError(t, m.queue.Clear(ctx))
 				require.LessOrEqual(t, s.Stats().Keys, int64(2), "only the counters stay")
 			})
-		})
-	}
-}
-
-func (b queueTests) TestConcurrentHistoriesAreLinearizable(t *testing.T) {
-	s := b.newStore(t)
-	q := storetest.Must(queue.Open[string](s.DB, "q", nil))(t)
-	type effect = func(string) (bool, string)
-	// taken is the effect of a call that takes from one end of the state's letters.
-	taken := func(value string, err error, cut func(string, string) (string, bool)) effect {
-		return func(state string) (bool, string) {
-			if errors.Is(err, queue.ErrEmpty) {
-				return state == "", state
-			}
-			rest, ok := cut(state, value)
-			return ok && err == nil, rest
-		}
-	}
-	for seed := range uint64(60) {
-		require.NoError(t, q.Clear(ctx))
-		storetest.RequireLinearizable(t, seed, func(random *rand.Rand) storetest.Call[string] {
-			letter, dice := string(rune('a'+random.IntN(26))), random.IntN(7)
-			return func() effect {
-				switch dice {
-				case 0:
-					_, err := q.PushFront(ctx, letter)
-					return func(state string) (bool, string) { return err == nil, letter + state }
-				case 1:
-					err := s.Update(ctx, func(tx *candy.Tx) error { return q.WithTx(tx).PushAll(ctx, []string{letter, letter}) })
-					return func(state string) (bool, string) { return err == nil, state + letter + letter }
-				case 2:
-					n, err := q.Len(ctx)
-					return func(state string) (bool, string) { return err == nil && n == len(state), state }
-				case 3:
-					value, err := q.TryPopBack(ctx)
-					return taken(value, err, strings.CutSuffix)
-				case 4:
-					var m queue.Message[string]
-					err := s.Update(context.Background(), func(tx *candy.Tx) (err error) {
-						m, err = q.WithTx(tx).Receive(ctx)
-						return err
-					})
-					return taken(m.Value, err, strings.CutPrefix)
-				}
-				value, err := q.TryPop(ctx)
-				return taken(value, err, strings.CutPrefix)
-			}
 		})
 	}
 }
