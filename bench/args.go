@@ -29,8 +29,9 @@ type config struct {
 	resident int64  // of indexes, as is the next
 	large    int
 
-	parts       []string // of structures, as are the next two
+	parts       []string // of structures, as are the next three
 	goqiteItems int
+	riverJobs   int
 	backlog     int
 }
 
@@ -48,7 +49,7 @@ func parseArgs(args []string) (mode, config, error) {
 		return nil, config{}, fmt.Errorf("%s: %w", name, machine.ErrUnavailable)
 	}
 
-	cfg := config{stores: cmd.stores, parts: partNames(), goqiteItems: 5000, backlog: 10_000_000}
+	cfg := config{stores: cmd.stores, parts: partNames(), goqiteItems: 5000, riverJobs: 50_000, backlog: 10_000_000}
 	flags := cmd.flags(&cfg)
 	if err := flags.Parse(args); err != nil {
 		return nil, cfg, err
@@ -56,7 +57,7 @@ func parseArgs(args []string) (mode, config, error) {
 	if flags.NArg() > 0 {
 		return nil, cfg, fmt.Errorf("unexpected argument %q; usage: %s [flags]", flags.Arg(0), usage)
 	}
-	if least := min(cfg.keys, cfg.runs, cfg.goqiteItems, cfg.backlog); least < 1 {
+	if least := min(cfg.keys, cfg.runs, cfg.goqiteItems, cfg.riverJobs, cfg.backlog); least < 1 {
 		return nil, cfg, fmt.Errorf("sizes and -runs must be at least 1, not %d", least)
 	}
 	if least := min(int64(cfg.large), cfg.resident); least < 0 {
@@ -96,6 +97,7 @@ func (c command) flags(cfg *config) *flag.FlagSet {
 	case "structures":
 		flags.Var((*nameList)(&cfg.parts), "parts", "the parts to run, separated by commas")
 		flags.IntVar(&cfg.goqiteItems, "goqite", cfg.goqiteItems, "number of items for goqite")
+		flags.IntVar(&cfg.riverJobs, "river", cfg.riverJobs, "most jobs for River, and for Work with SyncWrites")
 		flags.IntVar(&cfg.backlog, "backlog", cfg.backlog, "number of items in the long queue")
 	}
 	return flags

@@ -58,12 +58,12 @@ func TestScaleFindsEveryKeyAndReportsEachFigure(t *testing.T) {
 }
 
 func TestStructuresReportsEveryPartAndLeavesNoFiles(t *testing.T) {
-	report, dir := runMode(t, "structures", "-keys", "300", "-goqite", "20", "-backlog", "101", "-runs", "2")
+	report, dir := runMode(t, "structures", "-keys", "300", "-goqite", "20", "-river", "20", "-backlog", "101", "-runs", "2")
 
-	for _, p := range slices.Concat(costProbes, goqiteProbes(), hitRatioProbes) {
+	for _, p := range slices.Concat(costProbes, goqiteProbes(), workProbes(), hitRatioProbes) {
 		assert.Contains(t, report, p.name)
 	}
-	for _, figure := range []string{"growth", "cache hit / repo Get", "fastest goqite", "300 lists", "time of Open"} {
+	for _, figure := range []string{"growth", "cache hit / repo Get", "fastest goqite", "fastest River", "shifting", "300 lists", "time of Open"} {
 		assert.Contains(t, report, figure)
 	}
 	assert.NotRegexp(t, "NaN|Inf", report)

@@ -30,6 +30,7 @@ type job struct {
 	Options    stores.Options
 	Goroutines int
 	ValueSize  int
+	Trace      int           // in traces
 	Time       time.Duration // of each time-boxed measurement
 	Profiles   string        // the folder for CPU profiles, if any
 	Dir        string

@@ -87,6 +87,7 @@ func (c costTable) formatRatios() string {
 	return table.Format("Ratios of time, each taken within a run",
 		[]string{"items", fmt.Sprint(c.small), fmt.Sprint(c.large)},
 		ratio(pushPop, rawSet),
+		ratio(keyedJobs, pushReceiveAck),
 		ratio(listInsert, rawSet),
 		ratio(cacheHit, repoGet),
 		[]string{"fastest goqite / " + pushReceiveAck.name, lead(c.small), lead(c.large)},

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/candystore/candystore/bench/internal/dataset"
@@ -18,11 +20,12 @@ var (
 	rawSet         = probe{"raw Set", onCandy(timeRawSet)}
 	pushPop        = probe{"push + pop", onCandy(timePushPop)}
 	pushReceiveAck = probe{"push + receive + ack", onCandy(timePushReceiveAck)}
+	keyedJobs      = probe{"with a key and a priority", onCandy(timeKeyedJobs)}
 	listInsert     = probe{"list insert", onCandy(timeListInsert)}
 	repoGet        = probe{"repo Get", onCandy(timeRepoGet)}
 	cacheHit       = probe{"cache hit", onCandy(timeCacheHit)}
 
-	costProbes = []probe{rawSet, pushPop, pushReceiveAck, listInsert, repoGet, cacheHit}
+	costProbes = []probe{rawSet, pushPop, pushReceiveAck, keyedJobs, listInsert, repoGet, cacheHit}
 )
 
 // outlastsTheRun is a span of time that no benchmark sees the end of.
@@ -55,39 +58,61 @@ func findRaw(db *candy.DB) step {
 	}
 }
 
+type jobQueue = *queue.Queue[payload]
+
 func timePushPop(ctx context.Context, db *candy.DB, j job) (reading, error) {
-	return timeQueue(ctx, db, j, func(q *queue.Queue[payload]) (payload, error) { return q.Pop(ctx) })
+	return timeQueue(ctx, db, j.pairs(), pushPlain, func(ctx context.Context, q jobQueue) (payload, error) { return q.Pop(ctx) })
 }
 
 func timePushReceiveAck(ctx context.Context, db *candy.DB, j job) (reading, error) {
-	return timeQueue(ctx, db, j, func(q *queue.Queue[payload]) (payload, error) {
-		m, err := q.Receive(ctx)
-		if err != nil {
-			return payload{}, err
+	return timeQueue(ctx, db, j.pairs(), pushPlain, receiveAndAck)
+}
+
+// timeKeyedJobs gives each item its random key, and one of 16 priorities by its value.
+func timeKeyedJobs(ctx context.Context, db *candy.DB, j job) (reading, error) {
+	return timeQueue(ctx, db, j.pairs(), func(p *dataset.Pair) queue.PushOptions {
+		priority := int(p.Value[0]%8) + 1
+		if p.Value[1]%2 == 0 {
+			priority = -priority
 		}
-		return m.Value, q.Ack(ctx, m)
-	})
+		return queue.PushOptions{Key: string(p.Key[:]), Priority: priority}
+	}, receiveAndAck)
+}
+
+func pushPlain(*dataset.Pair) queue.PushOptions { return queue.PushOptions{} }
+
+func receiveAndAck(ctx context.Context, q jobQueue) (payload, error) {
+	m, err := q.Receive(ctx)
+	if err != nil {
+		return payload{}, err
+	}
+	return m.Value, q.Ack(ctx, m)
 }
 
 // timeQueue pushes every item before it takes one, so that the queue really
 // grows to the job's size.
-func timeQueue(ctx context.Context, db *candy.DB, j job, take func(*queue.Queue[payload]) (payload, error)) (reading, error) {
+func timeQueue(ctx context.Context, db *candy.DB, pairs []dataset.Pair,
+	options func(*dataset.Pair) queue.PushOptions, take func(context.Context, jobQueue) (payload, error),
+) (reading, error) {
 	q, err := queue.Open[payload](db, "jobs", nil)
 	if err != nil {
 		return reading{}, err
 	}
-	r, err := timeSteps(j.pairs(), func(p *dataset.Pair) error {
-		_, err := q.Push(ctx, p.Value)
+	inOrder := slices.Clone(pairs)
+	slices.SortStableFunc(inOrder, func(a, b dataset.Pair) int { return options(&b).Priority - options(&a).Priority })
+	pushes, pushErr := timeSteps(pairs, func(p *dataset.Pair) error {
+		_, err := q.PushWith(ctx, p.Value, options(p))
 		return err
-	}, func(p *dataset.Pair) error {
-		value, err := take(q)
+	})
+	if pushErr != nil {
+		return reading{}, pushErr
+	}
+	takes, takeErr := timeSteps(inOrder, func(p *dataset.Pair) error {
+		value, err := take(ctx, q)
 		return expect(value, p.Value, err)
 	})
-	if err != nil {
-		return r, err
-	}
 	left, err := q.Stats(ctx)
-	return r, expect(left, queue.Stats{}, err)
+	return reading{Nanos: pushes.Nanos + takes.Nanos}, cmp.Or(takeErr, expect(left, queue.Stats{}, err))
 }
 
 func timeListInsert(ctx context.Context, db *candy.DB, j job) (reading, error) {

@@ -36,7 +36,7 @@ type reading struct {
 type figures map[string]float64
 
 func allProbes() []probe {
-	return slices.Concat(costProbes, goqiteProbes(), hitRatioProbes, recoveryProbes, typedProbes, []probe{
+	return slices.Concat(costProbes, goqiteProbes(), workProbes(), hitRatioProbes, recoveryProbes, typedProbes, []probe{
 		smallLists, backlogFill, backlogOpen, trialProbe, insertLatency, loadProbe, ycsbProbe, coresProbe,
 		syncedWrites, bareAppend, bareOverwrite, sustainedUpdates, coldHits, coldMisses, residentMemory, sqlProbe,
 		snapshotAlone, snapshotBeside, indexesProbe,

@@ -17,6 +17,7 @@ type part struct {
 var parts = []part{
 	{"costs", measureCosts},
 	{"zipf", measureHitRatios},
+	{"work", measureWork},
 	{"lists", measureSmallLists},
 	{"backlog", measureBacklog},
 }
@@ -30,7 +31,7 @@ func partNames() (names []string) {
 
 // structures measures the queue, the list and the cache.
 func structures(ctx context.Context, cfg config) (string, error) {
-	report := fmt.Sprintf("%d-byte keys and values, seed %d, default options and codecs, one goroutine\n", dataset.Size, cfg.seed)
+	report := fmt.Sprintf("%d-byte keys and values, seed %d, default options and codecs\n", dataset.Size, cfg.seed)
 	for _, p := range parts {
 		if !slices.Contains(cfg.parts, p.name) {
 			continue

@@ -204,3 +204,21 @@ func TestTheGoldenStoreCanBeWrittenOn(t *testing.T) {
 		g.do(errorOf(g.db.Verify(ctx)))
 	})
 }
+
+func TestTheGoldenQueueGainsKeysPrioritiesAndAPause(t *testing.T) {
+	withGoldenCopy(t, func(t *testing.T, dir string) {
+		g := openGolden(t, dir, nil)
+		urgent := queue.PushOptions{Key: "once", Priority: 1}
+		g.do(errorOf(g.jobs.PushWith(g.ctx, "idle", queue.PushOptions{Priority: -1})), errorOf(g.jobs.PushWith(g.ctx, "urgent", urgent)))
+		delayed := storetest.Collect(t, g.jobs.Items(g.ctx, queue.StateDelayed))
+		require.Len(t, delayed, delayedJobs)
+		g.do(g.jobs.Retry(g.ctx, 2), g.jobs.Retry(g.ctx, delayed[1].ID), g.jobs.Pause(g.ctx), g.db.Close())
+
+		g = openGolden(t, dir, nil)
+		require.ErrorIs(t, errorOf(g.jobs.PushWith(g.ctx, "again", urgent)), candy.ErrExists)
+		require.ErrorIs(t, errorOf(g.jobs.TryPop(g.ctx)), queue.ErrEmpty)
+		g.do(errorOf(g.db.Verify(g.ctx)), g.jobs.Resume(g.ctx))
+		assert.Contains(t, storetest.Collect(t, g.jobs.Items(g.ctx, queue.StateDead))[0].LastError, "during the attempt")
+		assert.Equal(t, []string{"urgent", "in flight", "front", "ready 1", "ready 2", "committed", "retried", "dead", "delayed 1", "idle"}, storetest.Drain(t, g.jobs.TryPop))
+	})
+}

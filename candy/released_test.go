@@ -1,12 +1,14 @@
 package candy_test
 
 import (
+	"context"
 	"database/sql"
 	"errors"
 	"maps"
 	"os"
 	"os/exec"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -14,6 +16,7 @@ import (
 	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/candy/sqldriver"
 	"github.com/candystore/candystore/internal/storetest"
+	"github.com/candystore/candystore/queue"
 	"github.com/candystore/candystore/repo"
 )
 
@@ -146,5 +149,51 @@ func TestTheLastReleaseRefusesAStoreWithRulesThatItWouldBreak(t *testing.T) {
 		require.Error(t, err, c.script)
 		assert.Contains(t, output, "version 2", c.script)
 		runSQL(t, dir, "SELECT a FROM t")
+	}
+}
+
+func TestTheLastReleaseSharesAQueueThatHasOnlyErrors(t *testing.T) {
+	dir := t.TempDir()
+	db := open(t, dir, nil)
+	q := storetest.Must(queue.Open[int](db, "jobs", nil))(t)
+	working, stop := context.WithCancel(t.Context())
+	defer stop()
+	require.NoError(t, q.PushAll(t.Context(), []int{0, 1, 2}))
+	require.NoError(t, q.WorkWith(working, queue.WorkOptions{Backoff: func(int, error) time.Duration { return time.Hour }}, func(_ context.Context, m queue.Message[int]) error {
+		if m.Value == 2 {
+			stop()
+		}
+		return []error{errors.New("later"), queue.Permanent(errors.New("never")), errors.New("stopped")}[m.Value]
+	}))
+	require.NoError(t, errors.Join(q.Resume(t.Context()), db.Close()))
+
+	for _, args := range [][]string{{"verify", dir}, {"compact", dir}, {"export", dir, "jobs"}} {
+		output, err := released(t, args...)
+		require.NoError(t, err, output)
+	}
+	q = storetest.Must(queue.Open[int](open(t, dir, nil), "jobs", nil))(t)
+	assert.Equal(t, queue.Stats{Ready: 1, Delayed: 1, Dead: 1}, storetest.QueueStats(t, q))
+	assert.Equal(t, "never", storetest.Collect(t, q.Items(t.Context(), queue.StateDead))[0].LastError)
+}
+
+func TestTheLastReleaseRefusesAQueueThatItWouldBreak(t *testing.T) {
+	ctx := t.Context()
+	for name, use := range map[string]func(*queue.Queue[int]) error{
+		"key":      func(q *queue.Queue[int]) error { return errorOf(q.PushWith(ctx, 1, queue.PushOptions{Key: "k"})) },
+		"priority": func(q *queue.Queue[int]) error { return errorOf(q.PushWith(ctx, 1, queue.PushOptions{Priority: 1})) },
+		"pause":    func(q *queue.Queue[int]) error { return q.Pause(ctx) },
+		"schedule": func(q *queue.Queue[int]) error {
+			repeating, stop := context.WithCancel(ctx)
+			defer stop()
+			go func() { _, _ = q.Pop(ctx); stop() }()
+			return q.Repeat(repeating, "often", queue.Every(time.Millisecond), 1)
+		},
+	} {
+		dir := t.TempDir()
+		db := open(t, dir, nil)
+		require.NoError(t, errors.Join(use(storetest.Must(queue.Open[int](db, "jobs", nil))(t)), db.Close()))
+		output, err := released(t, "compact", dir)
+		require.Error(t, err, name)
+		assert.Contains(t, output, "version 2", name)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -31,8 +32,26 @@ func TestMain(m *testing.M) {
 }
 
 // The pipeline has this many jobs at all times: job n counts itself, and queues
-// job n+width.
+// job n+width. So the jobs form strands.
 const width = 50
+
+// optionsOf gives some strands a key, which each job hands on to the next. Some jobs have a
+// priority. The next has none, so that no strand keeps the others waiting.
+func optionsOf(job int) (opts queue.PushOptions) {
+	if strand := job % width; strand%2 == 0 {
+		opts.Key = fmt.Sprint("strand ", strand)
+	}
+	if job/width%2 == 1 {
+		opts.Priority = job % 3
+	}
+	return opts
+}
+
+func (p pipeline) pushAll(t *testing.T, jobs []int) {
+	for _, job := range jobs {
+		storetest.Must(p.jobs.PushWith(ctx, job, optionsOf(job)))(t)
+	}
+}
 
 type pipeline struct {
 	db     *candy.DB
@@ -59,8 +78,9 @@ func workForever(dir string) error {
 	return p.jobs.Work(ctx, 4, func(ctx context.Context, m queue.Message[int]) error {
 		err := p.db.Update(ctx, func(tx *candy.Tx) error {
 			_, countErr := p.counts.WithTx(tx).Update(ctx, m.Value, func(n int, _ bool) (int, error) { return n + 1, nil })
-			_, pushErr := p.jobs.WithTx(tx).Push(ctx, m.Value+width)
-			return errors.Join(countErr, pushErr, p.jobs.WithTx(tx).Ack(ctx, m))
+			ackErr := p.jobs.WithTx(tx).Ack(ctx, m)
+			_, pushErr := p.jobs.WithTx(tx).PushWith(ctx, m.Value+width, optionsOf(m.Value+width))
+			return errors.Join(countErr, ackErr, pushErr)
 		})
 		if err == nil {
 			_, err = os.Stdout.WriteString(".")
@@ -72,7 +92,8 @@ func workForever(dir string) error {
 func TestEveryJobTakesEffectOnceWhateverIsKilled(t *testing.T) {
 	dir, random := t.TempDir(), rand.New(rand.NewPCG(1, 1))
 	p := storetest.Must(openPipeline(dir, false))(t)
-	require.NoError(t, errors.Join(p.jobs.PushAll(ctx, storetest.Numbers(0, width)), p.db.Close()))
+	p.pushAll(t, storetest.Numbers(0, width))
+	require.NoError(t, p.db.Close())
 
 	reported := 0
 	for round := range 20 {
@@ -99,13 +120,14 @@ func TestEveryJobTakesEffectOnceWhateverIsKilled(t *testing.T) {
 		for strand, done := range next {
 			want = append(want, strand+done*width)
 		}
-		if round%2 == 0 {
-			for _, m := range storetest.Collect(t, p.jobs.All(ctx)) {
-				got = append(got, m.Value)
-			}
-		} else {
-			got = storetest.Drain(t, p.jobs.TryPop)
-			require.NoError(t, p.jobs.PushAll(ctx, got))
+		for _, it := range storetest.Collect(t, p.jobs.Items(ctx, queue.StateReady)) {
+			got = append(got, it.Value)
+			require.Equal(t, optionsOf(it.Value), queue.PushOptions{Key: it.Key, Priority: it.Priority})
+			require.Equal(t, it.Attempt > 0, strings.Contains(it.LastError, "its process died"))
+		}
+		if round%2 == 1 {
+			require.Equal(t, got, storetest.Drain(t, p.jobs.TryPop))
+			p.pushAll(t, got)
 		}
 		require.ElementsMatch(t, want, got)
 		require.NoError(t, p.db.Close())

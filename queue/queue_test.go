@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
@@ -119,4 +121,21 @@ func TestAnAbandonedTransactionKeepsNoFiles(t *testing.T) {
 	files, err := filepath.Glob(filepath.Join(db.Dir, "*.data"))
 	require.NoError(t, err)
 	assert.Len(t, files, int(db.Stats().DataFiles))
+}
+
+func TestAPanicIsLoggedEvenWithoutALogger(t *testing.T) {
+	var log storetest.Log
+	defer slog.SetDefault(slog.Default())
+	slog.SetDefault(log.Logger())
+	synctest.Test(t, func(t *testing.T) {
+		q := storetest.OpenQueue(t, storetest.New(t), &queue.Options[int]{MaxAttempts: 1})
+		require.NoError(t, q.PushAll(ctx, []int{0, 1}))
+		require.NoError(t, runFor(time.Second, func(ctx context.Context) error {
+			return q.Work(ctx, 1, func(_ context.Context, m queue.Message[int]) error {
+				return fmt.Errorf("an ordinary failure %d", 1/m.Value)
+			})
+		}))
+	})
+	assert.Regexp(t, "divide by zero.*queue_test.go", log.String())
+	assert.NotContains(t, log.String(), "ordinary")
 }

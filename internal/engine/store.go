@@ -72,7 +72,9 @@ func Open(path string, options Options, env Environment) (*Store, error) {
 		}
 	}
 	s.path, s.dir = path, dir
-	s.options.Logger = s.options.Logger.With("store", path)
+	if s.options.Logger != NoLogger {
+		s.options.Logger = s.options.Logger.With("store", path)
+	}
 	if err := s.recoverOrReset(); err != nil {
 		return nil, s.Wrap(errors.Join(err, dir.Close()))
 	}

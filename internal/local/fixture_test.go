@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -19,6 +21,7 @@ import (
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/engine/vfs"
 	"github.com/candystore/candystore/internal/engine/vfs/simfs"
+	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/local"
 )
 
@@ -134,16 +137,22 @@ func queueStep(q backend.Queue, choice int, value []byte) error {
 	switch choice {
 	case 1:
 		push.End = backend.Front
+	case 2:
+		push.Key, push.Priority = fmt.Sprintf("key %x", sha256.Sum256(value)), int(value[len(value)-1]%3)-1
 	case 3:
 		push.At = later
+	case 6:
+		push.At, push.Priority = later, 1
 	case 5:
 		return q.Receive(ctx, time.Hour, 0, &got)
 	case 7: // The item dies.
 		err := q.Receive(ctx, time.Hour, 1, &got)
-		return cmp.Or(err, q.Nack(ctx, got.Delivery, backend.Nack{}))
+		return cmp.Or(err, q.Nack(ctx, got.Delivery, backend.Nack{Error: "failure"}))
 	}
-	_, err := q.Push(ctx, push)
-	return err
+	if _, err := q.Push(ctx, push); !errors.Is(err, errs.ErrExists) {
+		return err
+	}
+	return nil
 }
 
 // values returns every user's value that a structure holds, wherever it is.

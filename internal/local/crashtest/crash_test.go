@@ -24,7 +24,7 @@ func TestAPowerCutLeavesAPrefixWithAllThatWasSynced(t *testing.T) {
 	for seed := *firstSeed; checked < *cuts && !t.Failed(); seed++ {
 		synctest.Test(t, func(t *testing.T) {
 			r := newRun(t, seed, 0.1)
-			r.hasIndexes = true
+			r.usesVersion2 = true
 			r.start()
 			defer func() { _ = r.store.Close() }()
 			for range 300 {
@@ -67,7 +67,7 @@ func failuresOf(step simfs.Step) []error {
 // workload came across.
 func runWithFailure(t *testing.T, seed uint64, n int) (ways int) {
 	r := newRun(t, seed, 0)
-	r.hasIndexes = true
+	r.usesVersion2 = true
 	injected := false
 	r.fail = func(step simfs.Step) error {
 		failures := failuresOf(step)

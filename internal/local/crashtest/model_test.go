@@ -23,13 +23,14 @@ const (
 	repo
 	indexed
 	cache
+	jobs
 )
 
 type pair struct{ key, value string }
 
 // model is what a store holds. Of a job, the key is its payload and the value its attempts.
 type model struct {
-	maps [4]map[string]string
+	maps [5]map[string]string
 	sum  uint64 // of all that the maps hold
 
 	isReady [len(definitions)]bool // of the indexes
@@ -39,7 +40,7 @@ type model struct {
 	delayed             int
 }
 
-func newModel() *model { return &model{maps: [4]map[string]string{{}, {}, {}, {}}} }
+func newModel() *model { return &model{maps: [5]map[string]string{{}, {}, {}, {}, {}}} }
 
 func (m *model) clone() *model {
 	c := *m
@@ -99,6 +100,7 @@ type store struct {
 	cache backend.Cache
 	list  backend.List
 	queue backend.Queue
+	jobs  backend.Queue
 }
 
 func attach(s *local.Store) (*store, error) {
@@ -113,14 +115,18 @@ func attach(s *local.Store) (*store, error) {
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	managed, err := s.Catalog(nil).Open(ctx, jobsName, backend.Definition{Kind: backend.QueueKind})
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
 	maps := [3]backend.Map{s.Raw(), opened[0].(backend.Map), numbered.(backend.Map)}
-	return &store{s, maps, opened[1].(backend.Cache), opened[2].(backend.List), opened[3].(backend.Queue)}, nil
+	return &store{s, maps, opened[1].(backend.Cache), opened[2].(backend.List), opened[3].(backend.Queue), managed.(backend.Queue)}, nil
 }
 
 func (s *store) in(tx backend.Tx) *store {
 	return &store{
 		s.Store, [3]backend.Map{backend.In(s.maps[raw], tx), backend.In(s.maps[repo], tx), backend.In(s.maps[indexed], tx)},
-		backend.In(s.cache, tx), backend.In(s.list, tx), backend.In(s.queue, tx),
+		backend.In(s.cache, tx), backend.In(s.list, tx), backend.In(s.queue, tx), backend.In(s.jobs, tx),
 	}
 }
 
@@ -144,7 +150,7 @@ func (s *store) read() (*model, error) {
 	}
 	stats, err := s.queue.Stats(ctx)
 	m.delayed = stats.Delayed
-	if err = cmp.Or(failure, err); err != nil {
+	if err = cmp.Or(failure, err, s.readJobs(m)); err != nil {
 		return m, err
 	}
 	return m, s.readIndexes(m)

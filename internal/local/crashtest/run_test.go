@@ -254,7 +254,8 @@ func (r *run) checkCuts() {
 		}
 		require.NoError(r.t, err, "seed %d, cut at %v", r.seed, c.step)
 		require.True(r.t, slices.Contains(c.allowed, got.digest()), "seed %d, cut at %v: the store is not an allowed prefix", r.seed, c.step)
-		require.True(r.t, wasFenced || !slices.Contains(got.isReady[:], true), "seed %d, cut at %v: an index is in a store of version 1", r.seed, c.step)
+		require.True(r.t, wasFenced || !slices.Contains(got.isReady[:], true) && len(got.maps[jobs]) == 0,
+			"seed %d, cut at %v: a store of version 1 has more than it may", r.seed, c.step)
 		require.NoError(r.t, s.Close())
 
 		// A torn row may cost a rebuild. These causes would mean a missing sync.

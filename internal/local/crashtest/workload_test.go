@@ -21,10 +21,10 @@ type commit struct {
 
 // workload draws commits.
 type workload struct {
-	random     *rand.Rand
-	serial     int
-	hasIndexes bool                        // the first of which starts a new data file
-	deliveries map[string]backend.Delivery // by payload, since the last restart
+	random       *rand.Rand
+	serial       int
+	usesVersion2 bool                        // it has indexes and keyed jobs, the first of which starts a new data file
+	deliveries   map[string]backend.Delivery // by payload, since the last restart
 }
 
 func (w *workload) key() string { return strconv.Itoa(w.random.IntN(1200)) }
@@ -48,8 +48,10 @@ func (w *workload) next(m *model) commit {
 			}
 			return nil
 		}}
-	case dice < 37 && w.hasIndexes:
+	case dice < 37 && w.usesVersion2:
 		return w.indexing(m)
+	case dice < 49 && w.usesVersion2:
+		return w.managing(m)
 	}
 	return w.single(m)
 }
@@ -110,7 +112,7 @@ func (w *workload) single(m *model) commit {
 		key = key[:1] // A few hot keys make waste.
 	}
 	dice := w.random.IntN(100)
-	if dice < 45 && w.hasIndexes && w.random.IntN(2) == 0 {
+	if dice < 45 && w.usesVersion2 && w.random.IntN(2) == 0 {
 		which, key = indexed, w.indexedKey()
 	}
 	k, v := []byte(key), []byte(value)

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"strconv"
 	"testing"
 	"time"
 
@@ -22,7 +23,7 @@ func (t *taker) Accept(m backend.Message) error {
 // Each run of an operation in a transaction allocates its state, so allocations count the work.
 func TestALongTransactionBesideAProducerIsLinear(t *testing.T) {
 	ctx, push := t.Context(), backend.Push{Payloads: [][]byte{{1}}, End: backend.Back}
-	for _, how := range []string{"Ack", "Receive and Ack", "Pop"} {
+	for _, how := range []string{"Ack", "Receive and Ack", "Pop", "Push with a key"} {
 		work := func(n int) float64 {
 			return testing.AllocsPerRun(1, func() {
 				store, err := engine.Open(t.TempDir(), engine.Options{}, engine.Environment{})
@@ -42,6 +43,8 @@ func TestALongTransactionBesideAProducerIsLinear(t *testing.T) {
 				within := backend.In(q, record.Tx{Tx: tx})
 				for i := range n {
 					switch how {
+					case "Push with a key":
+						_, err = within.Push(ctx, backend.Push{Payloads: push.Payloads, End: backend.Back, Key: strconv.Itoa(i), Priority: i % 3})
 					case "Pop":
 						err = within.Pop(ctx, backend.Front, false, &taken[i])
 					case "Receive and Ack":
@@ -57,6 +60,9 @@ func TestALongTransactionBesideAProducerIsLinear(t *testing.T) {
 				require.NoError(t, tx.Commit())
 				stats, err := q.Stats(ctx)
 				require.NoError(t, err)
+				if how == "Push with a key" {
+					n *= 3
+				}
 				require.Equal(t, backend.QueueStats{Ready: n}, stats)
 			})
 		}

@@ -97,6 +97,12 @@ func TestRandomChangesAgreeWithASortedSlice(t *testing.T) {
 					got, err := entriesUpTo(e, tree, want[at])
 					require.NoError(t, err)
 					require.Equal(t, want[:at+1], got)
+					rest := []Entry{}
+					for entry, err := range tree.After(e, want[at]) {
+						require.NoError(t, err)
+						rest = append(rest, entry)
+					}
+					require.Equal(t, want[at+1:], rest)
 					storedPages(t, e, tree, pages)
 				}
 			}
