@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -138,4 +139,27 @@ func TestAPanicIsLoggedEvenWithoutALogger(t *testing.T) {
 	})
 	assert.Regexp(t, "divide by zero.*queue_test.go", log.String())
 	assert.NotContains(t, log.String(), "ordinary")
+}
+
+func BenchmarkWork(b *testing.B) {
+	for _, workers := range []int{1, 64, 2000} {
+		for _, syncWrites := range []bool{false, true} {
+			b.Run(fmt.Sprintf("workers=%d/sync=%v", workers, syncWrites), func(b *testing.B) {
+				q := storetest.OpenQueue[int](b, storetest.With(b, candy.Options{SyncWrites: syncWrites}), nil)
+				for jobs := range slices.Chunk(storetest.Numbers(0, b.N), 10_000) {
+					require.NoError(b, q.PushAll(ctx, jobs))
+				}
+				working, stop := context.WithCancel(ctx)
+				defer stop()
+				var done atomic.Int64
+				b.ResetTimer()
+				require.NoError(b, q.Work(working, workers, func(context.Context, queue.Message[int]) error {
+					if done.Add(1) == int64(b.N) {
+						stop()
+					}
+					return nil
+				}))
+			})
+		}
+	}
 }

@@ -84,6 +84,7 @@ type pool[T any] struct {
 	stop    func()          // ends taking and calling
 
 	workers  []worker[T]
+	batcher  batcher[T]
 	group    sync.WaitGroup
 	removals atomic.Int64 // how many the pool has heard of
 
@@ -104,7 +105,7 @@ func (p *pool[T]) run(ctx context.Context) error {
 	p.workers = make([]worker[T], max(p.Workers, 1))
 	defer p.queue.bytes.WatchRemovals(p.removed)()
 	for i := range p.workers {
-		p.workers[i].pool = p
+		p.workers[i].pool, p.workers[i].leads = p, make(chan bool, 1)
 		p.group.Go(p.workers[i].run)
 	}
 	p.group.Wait()
@@ -149,15 +150,6 @@ func (p *pool[T]) fail(err error) {
 // caller's context, which ends a moment before its own.
 func (p *pool[T]) hasInterrupted(call context.Context) bool {
 	return call.Err() != nil || p.Drain == 0 && p.given.Err() != nil
-}
-
-// answer tells the queue how an attempt has ended.
-func (p *pool[T]) answer(d backend.Delivery, outcome error, interrupted bool) {
-	if outcome == nil {
-		p.fail(p.queue.bytes.Ack(p.lasting, d))
-		return
-	}
-	p.fail(p.queue.bytes.Nack(p.lasting, d, p.nackFor(d, outcome, interrupted)))
 }
 
 func (p *pool[T]) nackFor(d backend.Delivery, outcome error, interrupted bool) backend.Nack {

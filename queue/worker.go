@@ -13,14 +13,16 @@ import (
 // worker receives and handles one message at a time.
 type worker[T any] struct {
 	*pool[T]
+	done     backend.Delivery // that has succeeded, and is yet to be acknowledged
 	received backend.Message
+	leads    chan bool   // wakes it in trade: to commit the next batch, or because its own is done
 	decoded  *Message[T] // room that is reused, unless a call has a goroutine of its own
 
 	mu      sync.Mutex
 	current backend.Delivery   // zero between calls
 	ctx     context.Context    // of its calls, until a removal ends it
 	cancel  context.CancelFunc // of ctx
-	renewal *time.Timer
+	renewal *time.Timer        // goes on from call to call, since setting a timer costs as much as a short call
 }
 
 // Accept refuses nothing. Decoding is left to the call, since a codec is user's code too.
@@ -30,13 +32,10 @@ func (w *worker[T]) Accept(m backend.Message) error {
 }
 
 func (w *worker[T]) run() {
-	q := w.queue
-	for w.taking.Err() == nil {
+	for {
 		removals := w.removals.Load()
-		if err := q.bytes.Receive(w.taking, q.options.Lease, q.options.MaxAttempts, w); err != nil {
-			if !errors.Is(err, w.taking.Err()) {
-				w.fail(err)
-			}
+		if !w.next() {
+			w.stopRenewing()
 			return
 		}
 		m := w.received
@@ -53,6 +52,37 @@ func (w *worker[T]) run() {
 	}
 }
 
+// next acknowledges what is done and receives a message. It reports false if the worker is to stop.
+func (w *worker[T]) next() bool {
+	q := w.queue
+	if w.done.ID != 0 {
+		w.trade()
+	}
+	if w.done.ID != 0 {
+		w.fail(q.bytes.Ack(w.lasting, w.done))
+	}
+	if w.received.ID != 0 {
+		return true
+	}
+	err := w.taking.Err()
+	if err == nil {
+		err = q.bytes.Receive(w.taking, q.options.Lease, q.options.MaxAttempts, w)
+	}
+	if !errors.Is(err, w.taking.Err()) {
+		w.fail(err)
+	}
+	return err == nil
+}
+
+// answer deals with the end of an attempt.
+func (w *worker[T]) answer(d backend.Delivery, outcome error, interrupted bool) {
+	if w.end(); outcome == nil {
+		w.done = d
+		return
+	}
+	w.fail(w.queue.bytes.Nack(w.lasting, d, w.nackFor(d, outcome, interrupted)))
+}
+
 // begin keeps a message's lease alive until end, and returns the context for its call.
 func (w *worker[T]) begin(d backend.Delivery) context.Context {
 	w.mu.Lock()
@@ -62,8 +92,6 @@ func (w *worker[T]) begin(d backend.Delivery) context.Context {
 	}
 	if w.renewal == nil {
 		w.renewal = time.AfterFunc(w.renewalPeriod(), w.renew)
-	} else {
-		w.renewal.Reset(w.renewalPeriod())
 	}
 	return w.ctx
 }
@@ -72,7 +100,14 @@ func (w *worker[T]) end() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.current = backend.Delivery{}
-	w.renewal.Stop()
+}
+
+func (w *worker[T]) stopRenewing() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.renewal != nil {
+		w.renewal.Stop()
+	}
 }
 
 // interrupt ends the context of the call for an item, or with zero for any.
@@ -94,12 +129,12 @@ func (w *worker[T]) renew() {
 	w.mu.Lock()
 	d := w.current
 	w.mu.Unlock()
-	if d.ID == 0 || !w.extend(d) {
-		return
-	}
+	isLost := d.ID != 0 && !w.extend(d)
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.current == d {
+	if w.current.ID == 0 || isLost && w.current == d {
+		w.renewal = nil
+	} else {
 		w.renewal.Reset(max(w.renewalPeriod(), time.Millisecond))
 	}
 }
@@ -115,7 +150,6 @@ func (w *worker[T]) handle(ctx context.Context, m backend.Message) {
 		w.decoded = new(Message[T])
 	}
 	w.call(ctx, m, w.decoded, func(outcome error, exiting bool) {
-		w.end()
 		w.answer(m.Delivery, outcome, w.hasInterrupted(ctx))
 		if exiting {
 			w.group.Go(w.run)
@@ -140,7 +174,6 @@ func (w *worker[T]) handleWithTimeout(ctx context.Context, m backend.Message) {
 	select {
 	case outcome := <-done:
 		if time.Now().Before(deadline) {
-			w.end()
 			w.answer(m.Delivery, outcome, w.hasInterrupted(ctx))
 			return
 		}
@@ -148,7 +181,6 @@ func (w *worker[T]) handleWithTimeout(ctx context.Context, m backend.Message) {
 	case <-timer.C:
 	}
 	<-limited.Done()
-	w.end()
 	w.answer(m.Delivery, fmt.Errorf("timed out after %v: %w", w.Timeout, context.DeadlineExceeded), false)
 	timer.Reset(min(w.Timeout, maxLinger))
 	select {

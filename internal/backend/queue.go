@@ -37,6 +37,9 @@ type Queue interface {
 	// Receive leases the item at the front, and waits for one. The item dies if this
 	// attempt fails and is the maxAttempts-th; zero means no limit.
 	Receive(ctx context.Context, lease time.Duration, maxAttempts int, acceptor Acceptor) error
+	// Exchange is many calls of Ack and then of Receive in one commit, outside transactions. It skips
+	// lost leases, and does not wait. It may return fewer messages than are wanted and ready.
+	Exchange(ctx context.Context, x Exchange) ([]Message, error)
 	// Retry makes a dead or delayed item ready with no attempts, or gives ErrNotFound. It gives
 	// ErrExists if another item has taken the key of a dead one. On the dead letters it finds only those.
 	Retry(ctx context.Context, id int64) error
@@ -97,6 +100,14 @@ const MaxSleep = time.Minute
 type Tick struct {
 	Name      string
 	Due, Last int64
+}
+
+// Exchange says what to acknowledge, and how many items to receive.
+type Exchange struct {
+	Acks        []Delivery
+	Want        int
+	Lease       time.Duration
+	MaxAttempts int
 }
 
 // Nack says why an item is given back, and when it is to return.

@@ -10,6 +10,8 @@ import (
 const (
 	// smallBatch is the size up to which a search beats a map.
 	smallBatch = 24
+	// keptBatch is the size up to which a batch's memory is reused.
+	keptBatch  = 1024
 	arenaChunk = 64 << 10
 )
 
@@ -19,6 +21,7 @@ type batch struct {
 	records []datalog.Record // kind zero: no change
 	steps   []step           // one for each record
 	newest  map[index.Hash]int32
+	spare   map[index.Hash]int32 // an empty one, for the next time that it is large
 	cleared []uint32
 	arena   arena
 	size    int  // of the keys and values
@@ -124,8 +127,13 @@ func (b *batch) put(t *target, value []byte, present bool, expires int64) {
 
 // reset empties the batch, and keeps its memory if that is little.
 func (b *batch) reset() {
-	if b.newest != nil {
+	switch {
+	case b.newest == nil:
+	case len(b.records) > keptBatch:
 		*b = batch{}
+	default:
+		clear(b.newest)
+		b.newest, b.spare = nil, b.newest
 	}
 	clear(b.records)
 	b.records, b.steps, b.cleared, b.arena.chunk, b.size = b.records[:0], b.steps[:0], b.cleared[:0], b.arena.chunk[:0], 0
@@ -174,7 +182,9 @@ func (b *batch) link(i int) {
 // relink makes the map of a large batch anew.
 func (b *batch) relink() {
 	if b.newest = nil; len(b.steps) > smallBatch {
-		b.newest = make(map[index.Hash]int32, len(b.steps))
+		if b.newest, b.spare = b.spare, nil; b.newest == nil {
+			b.newest = make(map[index.Hash]int32, len(b.steps))
+		}
 		for i := range b.steps {
 			b.link(i)
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"strconv"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -142,5 +143,67 @@ func (b queueTests) TestWorkOnDeadLettersDoesNotSpinOnOneThatDoesNotDecode(t *te
 		require.NoError(t, dead.Work(limited, 1, func(context.Context, message) error { return nil }))
 		assert.Less(t, tries, 20)
 		assert.Equal(t, queue.Stats{Delayed: 1}, storetest.QueueStats(t, dead))
+	})
+}
+
+func (b queueTests) TestManyWorkersFinishEachJobOnceAndInOrderOfPriority(t *testing.T) {
+	const jobs = 3000
+	for _, workers := range []int{1, 7, 600} {
+		s := b.newStore(t)
+		q := storetest.OpenQueue[int](t, s, nil)
+		for i := range jobs {
+			storetest.Must(q.PushWith(ctx, i, queue.PushOptions{Key: strconv.Itoa(i), Priority: i % 3}))(t)
+		}
+		working, stop := context.WithCancel(ctx)
+		var times [jobs]atomic.Int32
+		var done atomic.Int32
+		require.NoError(t, q.WorkWith(working, queue.WorkOptions{Workers: workers, Backoff: func(int, error) time.Duration { return 0 }}, func(ctx context.Context, m message) error {
+			// A worker holds one job, so no more than that many of a higher priority can be unfinished.
+			assert.GreaterOrEqual(t, int(done.Load())+workers, (2-m.Value%3)*jobs/3)
+			if m.Value%10 == 0 && m.Attempt == 1 {
+				return errors.New("once")
+			}
+			if m.Value%7 == 0 {
+				assert.NoError(t, q.Ack(context.WithoutCancel(ctx), m))
+			}
+			if times[m.Value].Add(1); done.Add(1) == jobs {
+				stop()
+			}
+			return nil
+		}))
+		stop()
+		for i := range times {
+			require.EqualValues(t, 1, times[i].Load())
+		}
+		assert.Zero(t, storetest.QueueStats(t, q))
+		requireSound(t, s)
+	}
+}
+
+func (b queueTests) TestAJobIsAcknowledgedWhileOthersRunOnOrWait(t *testing.T) {
+	b.timed(t, func(t *testing.T, s *storetest.Store) {
+		q, result := storetest.OpenQueue[int](t, s, nil), make(chan error)
+		require.NoError(t, q.PushAll(ctx, storetest.Numbers(0, 100)))
+		go func() {
+			result <- workFor(time.Minute, q, 8, func(ctx context.Context, m message) error {
+				if m.Value%25 == 0 {
+					<-ctx.Done()
+				}
+				return nil
+			})
+		}()
+		synctest.Wait()
+		assert.Equal(t, queue.Stats{InFlight: 4}, storetest.QueueStats(t, q))
+		require.NoError(t, <-result)
+		assert.Zero(t, storetest.QueueStats(t, q))
+	})
+}
+
+func (b queueTests) TestPauseStopsBusyWorkers(t *testing.T) {
+	b.timed(t, func(t *testing.T, s *storetest.Store) {
+		q := storetest.OpenQueue[int](t, s, nil)
+		require.NoError(t, q.PushAll(ctx, storetest.Numbers(0, 10)))
+		require.NoError(t, workFor(time.Minute, q, 1, func(ctx context.Context, _ message) error { return q.Pause(ctx) }))
+		assert.Equal(t, queue.Stats{Ready: 9}, storetest.QueueStats(t, q))
 	})
 }

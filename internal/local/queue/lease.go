@@ -8,6 +8,7 @@ import (
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/local/schedule"
 )
 
 // Clock times the leases of one Open of a store. It is never set, and those of an earlier Open have all run out.
@@ -48,48 +49,60 @@ func (d deliver) run(s *state) (*lookup, error) {
 	if !s.canDeliver() {
 		return s.nothingReady(d.wait), nil
 	}
-	it, err := s.itemAt(s.positionAt(backend.Front))
+	found := new(lookup)
+	entry, err := s.leaseFront(after(s.uptime(), d.lease), d.maxAttempts, &found.Message)
 	if err != nil {
 		return nil, err
 	}
-	it.attempts, it.flags = it.attempts+1, held
-	if d.maxAttempts > 0 && it.attempts >= int64(d.maxAttempts) && !s.isDead {
-		it.flags |= lastTried
-	}
-	if err := s.lease(&it, d.lease); err != nil {
-		return nil, err
-	}
-	found := new(lookup)
-	return found, s.message(&it, &found.Message)
+	return found, s.leased.Add(s.Editor, entry)
 }
 
-func (s *state) lease(it *item, d time.Duration) error {
-	if err := s.detach(it); err != nil {
-		return err
+// leaseFront reads the item at the front into m, and returns the entry that the caller must add to s.leased.
+func (s *state) leaseFront(end int64, maxAttempts int, m *backend.Message) (schedule.Entry, error) {
+	it, err := s.itemAt(s.positionAt(backend.Front))
+	if err != nil {
+		return schedule.Entry{}, err
 	}
+	it.attempts, it.flags = it.attempts+1, held
+	if maxAttempts > 0 && it.attempts >= int64(maxAttempts) && !s.isDead {
+		it.flags |= lastTried
+	}
+	if err := s.detachForLease(&it); err != nil {
+		return schedule.Entry{}, err
+	}
+	return s.assign(&it, leased, end), s.message(&it, m)
+}
+
+// findHeld returns a delivery's item, and whether that may still be answered.
+func (s *state) findHeld(d backend.Delivery) (it item, isHeld bool, err error) {
+	it, err = s.find(d.ID)
+	if err != nil || it.flags&held == 0 || it.attempts != d.Attempt {
+		return it, false, err
+	}
+	// A last attempt that has run out is dead, whether or not that has been settled.
+	return it, it.flags&lastTried == 0 || it.at > s.leaseClock(), nil
+}
+
+func (s *state) detachForLease(it *item) error {
 	if it.flags&lastTried != 0 {
 		s.Auxiliary().Wake() // Whoever waits for a dead letter must wake when this lease ends.
 	}
-	return s.schedule(it, leased, after(s.uptime(), d))
+	return s.detach(it)
 }
 
 // answer runs fn on a delivery's item, unless that was delivered again or has
 // gone. If fn schedules the item, it must settle: a transaction could otherwise
 // pile up more that is due than its next operation can bear.
 func (q *queue) answer(ctx context.Context, d backend.Delivery, n need, fn func(*state, *item) error) error {
-	id, attempt := d.ID, d.Attempt
-	ok, err := performFunc(ctx, q, call{true, n, engine.Traits{Subject: uint64(id), Continues: true}}, func(s *state) (bool, error) {
-		it, err := s.find(id)
-		if err != nil || it.flags&held == 0 || it.attempts != attempt {
+	ok, err := performFunc(ctx, q, call{true, n, engine.Traits{Subject: uint64(d.ID), Continues: true}}, func(s *state) (bool, error) {
+		it, isHeld, err := s.findHeld(d)
+		if !isHeld {
 			return false, err
-		}
-		if it.flags&lastTried != 0 && it.at <= s.leaseClock() {
-			return false, nil // It is dead, whether or not that has been settled.
 		}
 		return true, fn(s, &it)
 	})
 	if err == nil && !ok {
-		return q.Wrap(fmt.Errorf("%w: item %d, attempt %d", backend.ErrLeaseLost, id, attempt))
+		return q.Wrap(fmt.Errorf("%w: item %d, attempt %d", backend.ErrLeaseLost, d.ID, d.Attempt))
 	}
 	return err
 }
@@ -100,7 +113,12 @@ func (q *queue) Ack(ctx context.Context, d backend.Delivery) error {
 
 func (q *queue) Extend(ctx context.Context, d backend.Delivery, lease time.Duration) error {
 	// The schedule cannot hold a new lease beside those of an earlier Open.
-	return q.answer(ctx, d, leases, func(s *state, it *item) error { return s.lease(it, lease) })
+	return q.answer(ctx, d, leases, func(s *state, it *item) error {
+		if err := s.detachForLease(it); err != nil {
+			return err
+		}
+		return s.schedule(it, leased, after(s.uptime(), lease))
+	})
 }
 
 func (q *queue) Nack(ctx context.Context, d backend.Delivery, nack backend.Nack) error {

@@ -25,6 +25,11 @@ func (s *state) enqueue(it *item, end backend.End) error {
 
 // schedule delays or leases an item that is in no place.
 func (s *state) schedule(it *item, place, at int64) error {
+	return s.tree(place).Add(s.Editor, s.assign(it, place, at))
+}
+
+// assign is schedule, but leaves it to the caller to add the entry to its tree.
+func (s *state) assign(it *item, place, at int64) schedule.Entry {
 	s.changed, s.last = true, max(s.last, it.id)
 	it.place, it.at = place, at
 	s.putItem(it)
@@ -32,8 +37,10 @@ func (s *state) schedule(it *item, place, at int64) error {
 		s.session = s.clock.session
 	}
 	s.countDelay(it, +1)
-	return s.tree(place).Add(s.Editor, schedule.Entry{Time: at, ID: it.id})
+	return it.entry()
 }
+
+func (it *item) entry() schedule.Entry { return schedule.Entry{Time: it.at, ID: it.id} }
 
 func (s *state) countDelay(it *item, change int64) {
 	if it.place == delayed && s.priorityOf(it) != 0 {
@@ -53,7 +60,7 @@ func (s *state) detach(it *item) error {
 	s.changed = true
 	if it.place != ready {
 		s.countDelay(it, -1)
-		return s.tree(it.place).Remove(s.Editor, schedule.Entry{Time: it.at, ID: it.id})
+		return s.tree(it.place).Remove(s.Editor, it.entry())
 	}
 	if it.stored {
 		s.slots--
@@ -71,12 +78,17 @@ func (s *state) requeue(it *item, end backend.End) error {
 
 // discard removes an item for good.
 func (s *state) discard(it *item) error {
-	payloadOf(it.id).Delete(s.Editor)
-	if it.stored {
+	s.erase(it)
+	return s.detach(it)
+}
+
+// erase is discard, but leaves it to the caller to take the item from its place.
+func (s *state) erase(it *item) {
+	s.changed = true
+	if payloadOf(it.id).Delete(s.Editor); it.stored {
 		itemOf(it.id).Delete(s.Editor)
 	}
 	s.freeKey(it)
-	return s.detach(it)
 }
 
 // moveToDead moves an item to the dead letters, and returns the bytes that it copied.

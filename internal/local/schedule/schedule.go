@@ -104,55 +104,82 @@ func upTo(cells []cell, entry Entry) int {
 // childFor returns the index of the cell whose subtree an entry belongs in.
 func childFor(cells []cell, entry Entry) int { return upTo(cells[1:], entry) }
 
-// Add adds an entry, which must not be in the tree already.
-func (t *Tree) Add(e engine.Editor, entry Entry) error {
-	if t.Len++; t.Len == 1 {
-		t.Earliest, t.Root = entry.Time, t.create(e, cell{Entry: entry})
+// Add adds entries, which must be in order and not in the tree already. Neighbours share a descent.
+func (t *Tree) Add(e engine.Editor, entries ...Entry) error {
+	if len(entries) == 0 {
 		return nil
 	}
-	t.Earliest = min(t.Earliest, entry.Time)
-	high, err := t.add(e, t.Root, t.Height, entry)
-	if high.child != 0 {
-		t.Root, t.Height = t.create(e, cell{child: t.Root}, high), t.Height+1
+	if t.Len == 0 {
+		t.Len, t.Earliest, t.Root = 1, entries[0].Time, t.create(e, cell{Entry: entries[0]})
+		return t.Add(e, entries[1:]...)
 	}
-	return err
+	for t.Earliest = min(t.Earliest, entries[0].Time); len(entries) > 0; {
+		n, high, err := t.add(e, t.Root, t.Height, entries)
+		if err != nil {
+			return err
+		}
+		if t.Len, entries = t.Len+int64(n), entries[n:]; high.child != 0 {
+			t.Root, t.Height = t.create(e, cell{child: t.Root}, high), t.Height+1
+		}
+	}
+	return nil
 }
 
-// add inserts an entry under a page. If the page splits, add returns the cell that
-// its parent needs for the new upper half.
-func (t *Tree) add(e engine.Editor, page, height int64, entry Entry) (high cell, err error) {
+// add inserts the first n entries under a page: as many as go into one leaf. If the page
+// splits, add returns the cell that its parent needs for the new upper half.
+func (t *Tree) add(e engine.Editor, page, height int64, entries []Entry) (n int, high cell, err error) {
 	var room [maxCells + 1]cell
 	cells, err := t.load(e, page, &room)
 	if err != nil {
-		return cell{}, err
+		return 0, cell{}, err
 	}
-	added, at := cell{Entry: entry}, 0
 	if height == 0 {
-		at = upTo(cells, entry)
-	} else {
-		at = childFor(cells, entry) + 1
-		if added, err = t.add(e, cells[at-1].child, height-1, entry); added.child == 0 {
-			return cell{}, err
+		for ; n < len(entries) && len(cells) <= maxCells; n++ {
+			cells = slices.Insert(cells, upTo(cells, entries[n]), cell{Entry: entries[n]})
 		}
+	} else {
+		at := childFor(cells, entries[0])
+		var added cell
+		if n, added, err = t.add(e, cells[at].child, height-1, sharing(cells, at, entries)); added.child == 0 {
+			return n, cell{}, err
+		}
+		cells = slices.Insert(cells, at+1, added)
 	}
-	if cells = slices.Insert(cells, at, added); len(cells) > maxCells {
+	if len(cells) > maxCells {
 		half := len(cells) / 2
 		cells, high = cells[:half], cell{cells[half].Entry, t.create(e, cells[half:]...)}
 	}
 	t.save(e, page, cells)
-	return high, nil
+	return n, high, nil
 }
 
-// Remove removes an entry, which must be in the tree.
-func (t *Tree) Remove(e engine.Editor, entry Entry) error {
-	if _, err := t.remove(e, t.Root, t.Height, entry); err != nil {
-		return err
+// sharing returns the first entry, which belongs under a cell of an inner page, and those after it that do too.
+func sharing(cells []cell, at int, entries []Entry) []Entry {
+	if at+1 == len(cells) {
+		return entries
 	}
-	if t.Len--; t.Len == 0 {
+	n, _ := slices.BinarySearchFunc(entries[1:], cells[at+1].Entry, Entry.Compare)
+	return entries[:1+n]
+}
+
+// Remove removes entries, which must be in order and in the tree.
+func (t *Tree) Remove(e engine.Editor, entries ...Entry) error {
+	if len(entries) == 0 {
+		return nil
+	}
+	hasEarliest := entries[0].Time <= t.Earliest
+	for len(entries) > 0 {
+		n, _, err := t.remove(e, t.Root, t.Height, entries)
+		if err != nil {
+			return err
+		}
+		t.Len, entries = t.Len-int64(n), entries[n:]
+	}
+	if t.Len == 0 {
 		*t = Tree{Tag: t.Tag}
 		return nil
 	}
-	if entry.Time > t.Earliest {
+	if !hasEarliest {
 		return nil
 	}
 	first, err := t.First(e)
@@ -160,29 +187,37 @@ func (t *Tree) Remove(e engine.Editor, entry Entry) error {
 	return err
 }
 
-// remove removes an entry under a page, and reports whether that deleted the page.
-func (t *Tree) remove(e engine.Editor, page, height int64, entry Entry) (gone bool, err error) {
+// remove removes the first n entries under a page: those of one leaf. It reports whether that deleted the page.
+func (t *Tree) remove(e engine.Editor, page, height int64, entries []Entry) (n int, gone bool, err error) {
 	var room [maxCells + 1]cell
 	cells, err := t.load(e, page, &room)
 	if err != nil {
-		return false, err
+		return 0, false, err
 	}
-	var at int
 	if height == 0 {
-		if at = upTo(cells, entry) - 1; at < 0 || cells[at].Entry != entry {
-			return false, t.name(page).Broken()
+		kept := cells[:0]
+		for _, c := range cells {
+			if n < len(entries) && c.Entry == entries[n] {
+				n++
+			} else {
+				kept = append(kept, c)
+			}
+		}
+		if cells = kept; n < len(entries) {
+			return 0, false, t.name(page).Broken()
 		}
 	} else {
-		at = childFor(cells, entry)
-		if gone, err := t.remove(e, cells[at].child, height-1, entry); !gone {
-			return false, err
+		at := childFor(cells, entries[0])
+		if n, gone, err = t.remove(e, cells[at].child, height-1, sharing(cells, at, entries)); !gone {
+			return n, false, err
 		}
+		cells = slices.Delete(cells, at, at+1)
 	}
-	if cells = slices.Delete(cells, at, at+1); page == t.Root && height > 0 && len(cells) == 1 {
+	if page == t.Root && height > 0 && len(cells) == 1 {
 		t.Root, t.Height, cells = cells[0].child, height-1, nil
 	}
 	t.save(e, page, cells)
-	return len(cells) == 0, nil
+	return n, len(cells) == 0, nil
 }
 
 // First returns the earliest entry of a tree that is not empty.

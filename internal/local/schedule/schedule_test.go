@@ -113,6 +113,41 @@ func TestRandomChangesAgreeWithASortedSlice(t *testing.T) {
 	}
 }
 
+func TestChangesInBulkAgreeWithASortedSlice(t *testing.T) {
+	for seed := range uint64(3) {
+		run(t, fmt.Sprint("seed ", seed), 0, func(t *testing.T, e engine.Editor, tree *Tree) {
+			random, want, id := rand.New(rand.NewPCG(seed, 0)), []Entry{}, int64(0)
+			for round := 0; round < 100 || len(want) > 0; round++ {
+				var some []Entry
+				if from, spread := random.Int64N(1000), 1+random.Int64N(1000)*random.Int64N(2); round < 100 && random.IntN(3) > 0 {
+					for range random.IntN(100) {
+						id++
+						some = append(some, Entry{from + random.Int64N(spread), id})
+					}
+					slices.SortFunc(some, Entry.Compare)
+					require.NoError(t, tree.Add(e, some...))
+					want = slices.SortedFunc(slices.Values(append(want, some...)), Entry.Compare)
+				} else {
+					want = slices.DeleteFunc(want, func(entry Entry) bool {
+						goes := round >= 100 && entry.Time < 2*from || entry.Time >= from && entry.Time < from+200 && entry.ID%3 != spread%4
+						if goes {
+							some = append(some, entry)
+						}
+						return goes
+					})
+					require.NoError(t, tree.Remove(e, some...))
+				}
+				got, err := entriesUpTo(e, tree, latest)
+				require.NoError(t, err)
+				require.True(t, slices.Equal(want, got))
+				require.EqualValues(t, len(want), tree.Len)
+				require.True(t, len(want) == 0 || want[0].Time == tree.Earliest)
+				storedPages(t, e, tree, tree.Pages)
+			}
+		})
+	}
+}
+
 func TestAFullPageSplitsAndAnEmptyOneIsDeleted(t *testing.T) {
 	run(t, "one full leaf", maxCells, func(t *testing.T, e engine.Editor, tree *Tree) {
 		assert.EqualValues(t, 1, storedPages(t, e, tree, tree.Pages))
