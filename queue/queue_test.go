@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -161,5 +162,25 @@ func BenchmarkWork(b *testing.B) {
 				}))
 			})
 		}
+	}
+}
+
+func BenchmarkPushReceiveAck(b *testing.B) {
+	for _, priorities := range []int{0, 1, 16} {
+		b.Run(fmt.Sprint("priorities=", priorities), func(b *testing.B) {
+			q, random := storetest.OpenQueue[int](b, storetest.New(b), nil), rand.New(rand.NewPCG(1, 1))
+			for i := range b.N {
+				var opts queue.PushOptions
+				if priorities > 0 {
+					opts.Key, opts.Priority = strconv.Itoa(i), 8-random.IntN(priorities)
+				}
+				storetest.Must(q.PushWith(ctx, i, opts))(b)
+			}
+			for range b.N {
+				if err := q.Ack(ctx, storetest.Must(q.Receive(ctx))(b)); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
 	}
 }

@@ -67,7 +67,7 @@ func (c *checker) step(s *state) (done bool, err error) {
 	if own.Present {
 		c.records++
 	}
-	if err == nil && (c.slots != s.slots || c.delayedWithPriority != s.delayedWithPriority || c.records+c.slots+int64(len(ticks)) != s.Len()) {
+	if err == nil && (c.slots != s.slots || c.delayedWithPriority != s.delayedWithPriority || c.records+c.slots+int64(len(ticks)+len(s.lanes)) != s.Len()) {
 		err = stateName.Broken()
 	}
 	return true, err

@@ -70,6 +70,8 @@ func (s *state) noteError(it *item, text string) {
 
 func itemOf(id int64) record.Name { return record.Name{Tag: itemTag, Number: id} }
 
+func slotOf(position int64) record.Name { return record.Name{Tag: slotTag, Number: position} }
+
 func payloadOf(id int64) record.Name { return record.Name{Tag: payloadTag, Number: id} }
 
 // find returns an item, whose id is zero if the queue does not have it.
@@ -104,9 +106,12 @@ func (s *state) itemAt(position int64) (item, error) {
 		return item{id: position, at: position}, nil
 	}
 	var id int64
-	if found, err := (record.Name{Tag: slotTag, Number: position}).GetInts(s.Editor, &id); !found {
+	slotOf(position).PrefetchNext(s.Editor)
+	if found, err := slotOf(position).GetInts(s.Editor, &id); !found {
 		return item{id: position, at: position}, err
 	}
+	var room record.KeyRoom // With priorities IDs come in any order, so PrefetchNext may have missed these.
+	s.Prefetch([]uint64{s.Hash(itemOf(id).Key(&room)), s.Hash(payloadOf(id).Key(&room))})
 	return s.expect(id)
 }
 
@@ -154,6 +159,14 @@ func (s *state) holderOf(key string) (id int64, err error) {
 }
 
 func (s *state) holdsKey(it *item) bool { return it.Key != "" && !s.isDead }
+
+// prefetchKey is a hint that an item's key will soon be freed.
+func (s *state) prefetchKey(it *item) {
+	if s.holdsKey(it) {
+		var room keyRoom
+		s.Prefetch([]uint64{s.Hash(keyName(&room, it.Key))})
+	}
+}
 
 func (s *state) holdKey(it *item) {
 	if s.holdsKey(it) {

@@ -2,10 +2,12 @@ package queue
 
 import (
 	"cmp"
+	"math/bits"
 	"slices"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/local/chain"
+	"github.com/candystore/candystore/internal/local/record"
 )
 
 // lane is the ready items of one priority. It counts its own positions, so that they are
@@ -14,10 +16,37 @@ type lane struct {
 	priority int64
 	last     int64 // the furthest that a position has been from the lane's origin
 	chain.Chain
+	changed bool
 }
 
-func (l *lane) fields() [6]*int64 {
-	return [...]*int64{&l.priority, &l.last, &l.Len, &l.Front, &l.Back, &l.Links}
+func (l *lane) fields() [5]*int64 { return [...]*int64{&l.last, &l.Len, &l.Front, &l.Back, &l.Links} }
+
+func laneOf(priority int64) record.Name { return record.Name{Tag: laneTag, Number: priority} }
+
+func bitOf(priority int64) int64 { return 1 << (priority + backend.MaxPriority) }
+
+func (s *state) loadLanes() error {
+	s.lanes = s.lanes[:0]
+	for rest := uint64(s.priorities); rest != 0; {
+		highest := bits.Len64(rest) - 1
+		l := lane{priority: int64(highest) - backend.MaxPriority}
+		fields := l.fields()
+		if _, err := laneOf(l.priority).GetInts(s.Editor, fields[:]...); err != nil || l.Len <= 0 {
+			return cmp.Or(err, laneOf(l.priority).Broken())
+		}
+		s.lanes, rest = append(s.lanes, l), rest&^(1<<highest)
+	}
+	return nil
+}
+
+func (s *state) saveLanes() {
+	for i := range s.lanes {
+		if l := &s.lanes[i]; l.changed {
+			fields := l.fields()
+			laneOf(l.priority).PutInts(s.Editor, fields[:]...)
+			l.changed = false
+		}
+	}
 }
 
 // originOf returns the number from which a priority's positions count, up for the back and
@@ -40,7 +69,7 @@ func (s *state) findLane(priority int64) (int, bool) {
 // allLanes returns a copy of every lane, that of priority zero too, in the order of delivery.
 func (s *state) allLanes() []lane {
 	i, _ := s.findLane(0)
-	return slices.Concat(s.lanes[:i], []lane{{0, s.last, s.ready}}, s.lanes[i:])
+	return slices.Concat(s.lanes[:i], []lane{{last: s.last, Chain: s.ready}}, s.lanes[i:])
 }
 
 // chainOf returns a priority's chain, which may be empty.
@@ -86,7 +115,7 @@ func (s *state) nextPosition(priority, id int64, end backend.End) (*chain.Chain,
 		if !found { // No lane counts faster than the queue, so this is beyond all that an earlier one has used.
 			s.lanes = slices.Insert(s.lanes, i, lane{priority: priority, last: s.last - 1})
 		}
-		s.lanes[i].last++
+		s.lanes[i].last, s.lanes[i].changed, s.priorities = s.lanes[i].last+1, true, s.priorities|bitOf(priority)
 		line, distance = &s.lanes[i].Chain, s.lanes[i].last
 	}
 	if end == backend.Front {
@@ -105,8 +134,9 @@ func (s *state) removePosition(priority, position int64) error {
 		return stateName.Broken()
 	}
 	err := s.lanes[i].Remove(s.Editor, position)
-	if s.lanes[i].Len == 0 {
-		s.lanes = slices.Delete(s.lanes, i, i+1)
+	if s.lanes[i].changed = true; s.lanes[i].Len == 0 {
+		s.lanes, s.priorities = slices.Delete(s.lanes, i, i+1), s.priorities&^bitOf(priority)
+		laneOf(priority).Delete(s.Editor)
 	}
 	return err
 }

@@ -63,6 +63,7 @@ func (s *state) leaseFront(end int64, maxAttempts int, m *backend.Message) (sche
 	if err != nil {
 		return schedule.Entry{}, err
 	}
+	s.prefetchKey(&it)
 	it.attempts, it.flags = it.attempts+1, held
 	if maxAttempts > 0 && it.attempts >= int64(maxAttempts) && !s.isDead {
 		it.flags |= lastTried

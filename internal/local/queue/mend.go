@@ -128,7 +128,7 @@ func (m *mender) step(s *state) (done bool, err error) {
 // among them a payload, or a state in its first namespace. Mend removes what it
 // cannot place, so one key of another form rules a queue out.
 func Recognizes(_ context.Context, sp engine.Space) (recognized bool, err error) {
-	tags := []byte{stateTag, payloadTag, itemTag, slotTag, delayedTag, leasedTag, ticksTag, chain.Tag}
+	tags := []byte{stateTag, payloadTag, itemTag, slotTag, laneTag, delayedTag, leasedTag, ticksTag, chain.Tag}
 	for _, isDead := range []bool{false, true} {
 		for e, err := range recordsOf(sp, isDead) {
 			if err == nil && !isDead && len(e.Key) > 1 && e.Key[0] == keyTag {

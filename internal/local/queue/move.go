@@ -5,7 +5,6 @@ import (
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/errs"
-	"github.com/candystore/candystore/internal/local/record"
 	"github.com/candystore/candystore/internal/local/schedule"
 )
 
@@ -17,8 +16,10 @@ func (s *state) enqueue(it *item, end backend.End) error {
 	s.changed, it.place, it.at = true, ready, position
 	if it.at != it.id || it.attempts != 0 || it.stored || it.Details != (backend.Details{}) {
 		s.slots++
+		itemOf(it.id).PrefetchNext(s.Editor)
+		slotOf(it.at).PrefetchNext(s.Editor)
 		s.putItem(it)
-		record.Name{Tag: slotTag, Number: it.at}.PutInts(s.Editor, &it.id)
+		slotOf(it.at).PutInts(s.Editor, &it.id)
 	}
 	return line.Push(s.Editor, end, it.at)
 }
@@ -64,7 +65,7 @@ func (s *state) detach(it *item) error {
 	}
 	if it.stored {
 		s.slots--
-		record.Name{Tag: slotTag, Number: it.at}.Delete(s.Editor)
+		slotOf(it.at).Delete(s.Editor)
 	}
 	return s.removePosition(s.priorityOf(it), it.at)
 }

@@ -32,6 +32,7 @@ const (
 	payloadTag = 'p' // by ID
 	itemTag    = 'i' // by ID
 	slotTag    = 's' // by position: the ID there
+	laneTag    = 'n' // by priority
 	delayedTag = 'd'
 	leasedTag  = 'e'
 	keyTag     = 'k' // and then the bytes of a key: the ID of the item that has it
@@ -58,42 +59,37 @@ type state struct {
 	leased  schedule.Tree
 	delayed schedule.Tree
 
-	paused              int64  // 1 or 0
-	delayedWithPriority int64  // how many delayed items have a priority other than zero
-	lanes               []lane // of the other priorities that have ready items, highest first
+	paused              int64 // 1 or 0
+	delayedWithPriority int64 // how many delayed items have a priority other than zero
+	priorities          int64 // other than zero that have ready items, as in bitOf
+
+	lanes []lane // of those priorities, highest first
 }
 
-func (s *state) fields() [19]*int64 {
+func (s *state) fields() [20]*int64 {
 	l, d := &s.leased, &s.delayed
 	return [...]*int64{
 		&s.last, &s.ready.Len, &s.ready.Front, &s.ready.Back, &s.ready.Links, &s.slots,
 		&s.session, &l.Len, &l.Earliest, &l.Root, &l.Height, &l.Pages,
 		&d.Len, &d.Earliest, &d.Root, &d.Height, &d.Pages,
-		&s.paused, &s.delayedWithPriority,
+		&s.paused, &s.delayedWithPriority, &s.priorities,
 	}
 }
 
 func (s *state) load(e engine.Editor, isDead bool, clock *Clock) error {
 	s.Editor, s.clock, s.isDead, s.changed = e, clock, isDead, false
-	value, _, err := stateName.Get(e)
-	if !s.parse(value) {
-		return stateName.Broken()
+	s.leased.Tag, s.delayed.Tag = leasedTag, delayedTag
+	fields := s.fields()
+	if _, err := stateName.GetInts(e, fields[:]...); err != nil {
+		return err
 	}
-	return err
+	return s.loadLanes()
 }
 
-// parse reads the state's record, and reports whether it is well formed.
-func (s *state) parse(value []byte) bool {
-	s.leased.Tag, s.delayed.Tag, s.lanes = leasedTag, delayedTag, s.lanes[:0]
+// parse reads as much of the state's own record as is well formed.
+func (s *state) parse(value []byte) {
 	fields := s.fields()
-	value, ok := record.CutInts(value, fields[:]...)
-	for ok && len(value) > 0 {
-		var l lane
-		fields := l.fields()
-		value, ok = record.CutInts(value, fields[:]...)
-		s.lanes = append(s.lanes, l)
-	}
-	return ok
+	record.ParseInts(value, fields[:]...)
 }
 
 func (s *state) save() {
@@ -104,16 +100,8 @@ func (s *state) save() {
 		s.session = 0
 	}
 	fields := s.fields()
-	if len(s.lanes) == 0 {
-		stateName.PutInts(s.Editor, fields[:]...)
-		return
-	}
-	value := record.AppendInts(s.Scratch(), fields[:]...)
-	for i := range s.lanes {
-		fields := s.lanes[i].fields()
-		value = record.AppendInts(value, fields[:]...)
-	}
-	stateName.Put(s.Editor, value)
+	stateName.PutInts(s.Editor, fields[:]...)
+	s.saveLanes()
 }
 
 // withOther runs fn on the dead queue of a main one, or the reverse.
