@@ -59,9 +59,10 @@ type Options struct {
 	// instead of giving [ErrCorrupt] or [ErrVersion]. It is for pure caches.
 	ResetOnInvalid bool
 
-	// Logger hears of recovery, compaction and background errors. The default is
-	// silent. Its handler must not close the store, which waits for the goroutine
-	// that is logging.
+	// Logger hears of recovery, compaction, background errors, and failed jobs and refreshes.
+	// The default is silent, except that a panic or an ignored timeout in a job, and a panic
+	// in a refresh, go to [slog.Default]. Its handler must not close the store, which waits
+	// for the goroutine that is logging.
 	Logger *slog.Logger
 
 	// KeyedHash makes a new store hash its keys with SipHash and a secret of its own.
