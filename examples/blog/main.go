@@ -1,5 +1,6 @@
 // Blog is a JSON service with users, logins that expire, and posts with tags. It
-// shows generated keys, unique and ordered indexes, paging with cursors, and a cache.
+// shows generated keys, unique and ordered indexes, paging with cursors, a cache, and
+// queues for its mail, which it only logs.
 //
 //	go run ./examples/blog -store blog-data -addr 127.0.0.1:8080
 //
@@ -24,8 +25,8 @@
 //	$ curl $blog/posts/2 -H "$auth" -X PUT -d '{"title": "Toffee", "tags": ["hard"]}'
 //	$ curl $blog/posts/2 -H "$auth" -X DELETE
 //
-// Start reading at store.go. It, users.go and posts.go are the data layer, and know
-// nothing of HTTP.
+// Start reading at store.go. It, users.go, posts.go and mail.go are the data layer, and
+// know nothing of HTTP.
 package main
 
 import (
@@ -39,6 +40,7 @@ import (
 	"net/netip"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 	"time"
 )
@@ -73,7 +75,7 @@ func loopback(addr string) (*net.TCPAddr, error) {
 	return net.TCPAddrFromAddrPort(at), nil
 }
 
-// run serves until ctx ends, lets the open requests finish, and then closes the store.
+// run serves until ctx ends, lets the open requests and letters finish, and then closes the store.
 func run(ctx context.Context, dir string, listener net.Listener) (err error) {
 	s, err := openStore(ctx, dir)
 	if err != nil {
@@ -82,14 +84,18 @@ func run(ctx context.Context, dir string, listener net.Listener) (err error) {
 	defer func() { err = errors.Join(err, s.close()) }()
 
 	server := &http.Server{Handler: routes(s), ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	var group sync.WaitGroup
+	var serveErr, mailErr error
+	group.Go(func() { serveErr = server.Serve(listener); stop() })
+	group.Go(func() { mailErr = s.runMail(ctx, logLetter); stop() })
 	log.Printf("serving %s on http://%s", dir, listener.Addr())
 
-	select {
-	case err := <-failed:
-		return err
-	case <-ctx.Done():
-		return server.Shutdown(context.WithoutCancel(ctx))
+	<-ctx.Done()
+	err = server.Shutdown(context.WithoutCancel(ctx))
+	if group.Wait(); errors.Is(serveErr, http.ErrServerClosed) {
+		serveErr = nil
 	}
+	return errors.Join(err, serveErr, mailErr)
 }

@@ -4,10 +4,12 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"log/slog"
 	"time"
 
 	"github.com/candystore/candystore/cache"
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/queue"
 	"github.com/candystore/candystore/repo"
 )
 
@@ -35,16 +37,19 @@ type store struct {
 	byTime   *repo.Order[time.Time, int64, Post]
 	byAuthor *repo.Index[int64, time.Time, int64, Post]
 	byTag    *repo.Index[string, time.Time, int64, Post]
+
+	letters *queue.Queue[Letter]
+	digests *queue.Queue[struct{}] // gets a job each night
 }
 
 func openStore(ctx context.Context, dir string) (*store, error) {
 	// Strangers choose the e-mail addresses and the tags.
-	db, err := candy.Open(dir, &candy.Options{KeyedHash: true})
+	db, err := candy.Open(dir, &candy.Options{KeyedHash: true, Logger: slog.Default()})
 	if err != nil {
 		return nil, err
 	}
 	s := &store{db: db}
-	if err := errors.Join(s.openUsers(ctx), s.openPosts(ctx)); err != nil {
+	if err := errors.Join(s.openUsers(ctx), s.openPosts(ctx), s.openMail()); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return s, nil
@@ -73,6 +78,14 @@ func (s *store) openPosts(ctx context.Context) (err error) {
 	}
 	// Tags is a slice, so a post is listed under each of them.
 	s.byTag, err = repo.OpenIndex[string, time.Time](ctx, s.posts, "Tags", "Created")
+	return err
+}
+
+func (s *store) openMail() (err error) {
+	if s.letters, err = queue.Open[Letter](s.db, "letters", nil); err != nil {
+		return err
+	}
+	s.digests, err = queue.Open[struct{}](s.db, "digests", nil)
 	return err
 }
 

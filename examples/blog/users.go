@@ -29,8 +29,8 @@ func (u User) hash(password string) ([]byte, error) {
 	return pbkdf2.Key(sha256.New, password, u.Salt, u.Rounds, sha256.Size)
 }
 
-// signUp adds a user. Of several who ask for one address at once, the unique index
-// lets exactly one through.
+// signUp adds a user and queues their welcome, both or neither. Of several who ask for
+// one address at once, the unique index lets exactly one through.
 func (s *store) signUp(ctx context.Context, name, email, password string) (id int64, err error) {
 	address, err := mail.ParseAddress(email)
 	if err != nil || address.Address != email || name == "" || len(password) < 8 {
@@ -40,7 +40,12 @@ func (s *store) signUp(ctx context.Context, name, email, password string) (id in
 	if user.Hash, err = user.hash(password); err != nil {
 		return 0, err
 	}
-	id, err = repo.Add(ctx, s.users, user)
+	err = s.db.Update(ctx, func(tx *candy.Tx) (err error) {
+		if id, err = repo.Add(ctx, s.users.WithTx(tx), user); err == nil {
+			_, err = s.letters.WithTx(tx).Push(ctx, welcome(user))
+		}
+		return err
+	})
 	if errors.Is(err, candy.ErrExists) {
 		return 0, errEmailTaken
 	}
