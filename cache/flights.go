@@ -39,6 +39,7 @@ type flights struct {
 	mu     sync.Mutex
 	serial int64
 	byKey  map[string][]*flight // those whose results are wanted, oldest first; all but the last have stalled
+	failed map[string]bool      // the keys whose refresh has failed lately
 }
 
 type cacheName struct {
@@ -66,9 +67,24 @@ func (fs *flights) join(key string, start func() *flight) (f *flight, joined boo
 func (fs *flights) ensure(key string, start func() *flight) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
-	if fs.current(key) == nil {
+	if !fs.failed[key] && fs.current(key) == nil {
 		fs.add(start())
 	}
+}
+
+// pauseRefreshes keeps a source that is down from being asked again at every hit.
+func (fs *flights) pauseRefreshes(key string, d time.Duration) {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	if fs.failed == nil {
+		fs.failed = map[string]bool{}
+	}
+	fs.failed[key] = true
+	time.AfterFunc(d, func() {
+		fs.mu.Lock()
+		defer fs.mu.Unlock()
+		delete(fs.failed, key)
+	})
 }
 
 // current returns the flight that keeps another of its key from starting, if there is one.

@@ -16,6 +16,9 @@ import (
 // stallTime is how long a load without a LoadTimeout has its key to itself.
 const stallTime = time.Minute
 
+// maxRefreshPause is the longest wait between a refresh that has failed and the next.
+const maxRefreshPause = 10 * time.Second
+
 // GetOrLoad returns a key's value. If that is missing or does not decode, it stores
 // and returns what load returns.
 //
@@ -144,9 +147,9 @@ func (l loading[K, V]) start(ctx context.Context) *flight {
 }
 
 func (l loading[K, V]) fly(f *flight) {
-	if l.isRefresh { // It may never have a caller whose leaving ends it.
+	if l.isRefresh { // It may never have a caller whose leaving ends it. By then its entry has expired.
 		giveUp := func() { l.flights.leave(f, 0) }
-		defer time.AfterFunc(time.Until(f.stalls), giveUp).Stop()
+		defer time.AfterFunc(max(time.Until(f.stalls), l.refreshAhead), giveUp).Stop()
 		defer context.AfterFunc(l.codecs.Store.Context(), giveUp)()
 	}
 	var r result
@@ -156,6 +159,9 @@ func (l loading[K, V]) fly(f *flight) {
 			r.err = l.bytes.Wrap(fmt.Errorf("the codec %w: %v", errPanicked, cause))
 		} else if !returned {
 			r.err = l.bytes.Wrap(errors.New("the loader ended its goroutine"))
+		}
+		if l.isRefresh && r.err != nil {
+			l.flights.pauseRefreshes(f.key, min(l.refreshAhead/10, maxRefreshPause))
 		}
 		l.flights.finish(f, r)
 		if f.load.End(); l.isRefresh && r.err != nil {

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -24,7 +25,7 @@ type permanentError struct{ error }
 func (e permanentError) Unwrap() error { return e.error }
 
 // Snooze returns an error for a worker's function to return, wrapped or not. The message joins
-// the back again after d. That is no failure, and uses up no attempt.
+// the back again after d, or at once if that is not positive. That is no failure, and uses up no attempt.
 func Snooze(d time.Duration) error { return snoozeError(d) }
 
 type snoozeError time.Duration
@@ -35,6 +36,25 @@ func (d snoozeError) Error() string { return fmt.Sprintf("snoozed for %v", time.
 type unreadableError struct{ error }
 
 func (e unreadableError) Unwrap() error { return e.error }
+
+// timeoutError is that of a call that has outlasted its Timeout.
+type timeoutError struct {
+	timeout  time.Duration
+	returned error
+}
+
+func (e timeoutError) Error() string {
+	return fmt.Sprintf("timed out after %v: %v", e.timeout, e.returned)
+}
+
+func (e timeoutError) Unwrap() []error { return []error{context.DeadlineExceeded, e.returned} }
+
+// is reports whether an outcome wraps an E. The Unwrap of a user's error may panic, as that
+// of a nil *fs.PathError does.
+func is[E error](outcome error) (found E, ok bool) {
+	defer func() { _ = recover() }()
+	return errors.AsType[E](outcome)
+}
 
 // crashError is that of a function that did not return.
 type crashError struct{ error }

@@ -184,3 +184,24 @@ func BenchmarkPushReceiveAck(b *testing.B) {
 		})
 	}
 }
+
+func TestAnAcknowledgementDoesNotWaitForABacklog(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := storetest.New(t)
+		q := storetest.OpenQueue[int](t, s, nil)
+		storetest.Must(q.Push(ctx, -1))(t)
+		for i := range 5000 {
+			storetest.Must(q.PushWith(ctx, i, queue.PushOptions{At: time.Now().Add(time.Second), Priority: 1}))(t)
+		}
+		working, stop := context.WithCancel(ctx)
+		defer stop()
+		before := s.Stats().WrittenBytes
+		require.NoError(t, q.Work(working, 1, func(context.Context, queue.Message[int]) error {
+			time.Sleep(time.Second)
+			stop()
+			return nil
+		}))
+		assert.Less(t, s.Stats().WrittenBytes-before, int64(50<<10))
+		assert.Equal(t, queue.Stats{Ready: 5000}, storetest.QueueStats(t, q))
+	})
+}

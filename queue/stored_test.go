@@ -48,7 +48,7 @@ func TestABackupAndARepairKeepAllOfAQueue(t *testing.T) {
 				storetest.Must(q.PushWith(ctx, i, queue.PushOptions{Key: fmt.Sprint(i), Priority: i%5 - 2}))(t)
 			}
 			require.NoError(t, runFor(time.Second, func(ctx context.Context) error {
-				opts := queue.WorkOptions{Backoff: func(attempt int, _ error) time.Duration { return time.Hour }}
+				opts := queue.WorkOptions{Backoff: func(int, error) time.Duration { return time.Hour }}
 				return q.WorkWith(ctx, opts, func(_ context.Context, m queue.Message[int]) error {
 					return []error{errors.New("later"), queue.Permanent(errors.New("never"))}[m.Value%2]
 				})

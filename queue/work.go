@@ -153,13 +153,14 @@ func (p *pool[T]) hasInterrupted(call context.Context) bool {
 }
 
 func (p *pool[T]) nackFor(d backend.Delivery, outcome error, interrupted bool) backend.Nack {
-	if delay, ok := errors.AsType[snoozeError](outcome); ok {
+	_, timedOut := is[timeoutError](outcome)
+	_, isPermanent := is[permanentError](outcome)
+	if delay, ok := is[snoozeError](outcome); ok && !timedOut && !isPermanent {
 		return backend.Nack{Outcome: backend.Snoozed, Delay: time.Duration(delay)}
 	}
 	nack := backend.Nack{Error: backend.ErrorText(outcome)}
-	_, crashed := errors.AsType[crashError](outcome)
-	_, isUnreadable := errors.AsType[unreadableError](outcome)
-	_, isPermanent := errors.AsType[permanentError](outcome)
+	_, crashed := is[crashError](outcome)
+	_, isUnreadable := is[unreadableError](outcome)
 	// A dead letter has nowhere to go. Without a backoff it would come back at once, for ever.
 	canDie := !p.queue.bytes.IsDead()
 	switch {
@@ -171,12 +172,15 @@ func (p *pool[T]) nackFor(d backend.Delivery, outcome error, interrupted bool) b
 		return backend.Nack{Outcome: backend.Interrupted, Error: nack.Error}
 	case interrupted:
 		return backend.Nack{Outcome: backend.Interrupted}
-	case isPermanent && canDie:
+	case isPermanent && !timedOut && canDie:
 		nack.Outcome = backend.FailedForGood
 	default:
 		nack.Delay = p.backoff(d, outcome)
 	}
-	if !crashed {
+	switch limit := int64(p.queue.options.MaxAttempts); {
+	case nack.Outcome == backend.FailedForGood || canDie && limit > 0 && d.Attempt >= limit:
+		p.log(p.queue.codecs.Store.Logger(), slog.LevelError, d, "a message failed, and is dead", "error", nack.Error)
+	case !crashed:
 		p.log(p.queue.codecs.Store.Logger(), slog.LevelWarn, d, "a message failed", "error", outcome)
 	}
 	return nack

@@ -19,7 +19,7 @@ type worker[T any] struct {
 	decoded  *Message[T] // room that is reused, unless a call has a goroutine of its own
 
 	mu      sync.Mutex
-	current backend.Delivery   // zero between calls
+	current backend.Delivery   // zero between calls, and once the item is removed
 	ctx     context.Context    // of its calls, until a removal ends it
 	cancel  context.CancelFunc // of ctx
 	renewal *time.Timer        // goes on from call to call, since setting a timer costs as much as a short call
@@ -74,13 +74,16 @@ func (w *worker[T]) next() bool {
 	return err == nil
 }
 
-// answer deals with the end of an attempt.
+// answer deals with the end of an attempt. One whose item was removed gets no answer: after
+// a Retry, its ID and attempt may be those of another worker's delivery.
 func (w *worker[T]) answer(d backend.Delivery, outcome error, interrupted bool) {
-	if w.end(); outcome == nil {
+	switch wasHeld := w.end(); {
+	case !wasHeld:
+	case outcome == nil:
 		w.done = d
-		return
+	default:
+		w.fail(w.queue.bytes.Nack(w.lasting, d, w.nackFor(d, outcome, interrupted)))
 	}
-	w.fail(w.queue.bytes.Nack(w.lasting, d, w.nackFor(d, outcome, interrupted)))
 }
 
 // begin keeps a message's lease alive until end, and returns the context for its call.
@@ -96,10 +99,11 @@ func (w *worker[T]) begin(d backend.Delivery) context.Context {
 	return w.ctx
 }
 
-func (w *worker[T]) end() {
+func (w *worker[T]) end() (wasHeld bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.current = backend.Delivery{}
+	wasHeld, w.current = w.current.ID != 0, backend.Delivery{}
+	return wasHeld
 }
 
 func (w *worker[T]) stopRenewing() {
@@ -118,6 +122,9 @@ func (w *worker[T]) interrupt(id int64) {
 		w.cancel()
 		w.ctx = nil
 	}
+	if id == w.current.ID { // A Clear does not say whether it has taken this very item.
+		w.current = backend.Delivery{}
+	}
 }
 
 func (w *worker[T]) renewalPeriod() time.Duration {
@@ -129,10 +136,12 @@ func (w *worker[T]) renew() {
 	w.mu.Lock()
 	d := w.current
 	w.mu.Unlock()
-	isLost := d.ID != 0 && !w.extend(d)
+	if d.ID != 0 {
+		w.extend(d)
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.current.ID == 0 || isLost && w.current == d {
+	if w.current.ID == 0 {
 		w.renewal = nil
 	} else {
 		w.renewal.Reset(max(w.renewalPeriod(), time.Millisecond))
@@ -160,31 +169,37 @@ func (w *worker[T]) handle(ctx context.Context, m backend.Message) {
 // maxLinger is the longest that a worker waits for a call that has timed out.
 const maxLinger = time.Second
 
+var errTimedOut = fmt.Errorf("the call has outlasted its Timeout: %w", context.DeadlineExceeded)
+
 // handleWithTimeout makes the call on another goroutine, which the worker can leave behind.
 func (w *worker[T]) handleWithTimeout(ctx context.Context, m backend.Message) {
 	deadline, done := time.Now().Add(w.Timeout), make(chan error, 1)
-	limited, cancel := context.WithDeadline(ctx, deadline)
+	limited, cancel := context.WithDeadlineCause(ctx, deadline, errTimedOut)
 	defer cancel()
 	go func() {
 		w.call(limited, m, new(Message[T]), func(outcome error, _ bool) { done <- outcome })
 	}()
 
-	timer := time.NewTimer(w.Timeout) // The context may end earlier, for another reason.
+	// A call that heeds its context gets a moment to say where it was stuck.
+	timer := time.NewTimer(time.Until(deadline.Add(min(w.Timeout/10, 10*time.Millisecond))))
 	defer timer.Stop()
+	failure := timeoutError{w.Timeout, context.DeadlineExceeded}
 	select {
 	case outcome := <-done:
 		if time.Now().Before(deadline) {
 			w.answer(m.Delivery, outcome, w.hasInterrupted(ctx))
 			return
 		}
-		done <- outcome
+		if done <- outcome; outcome != nil {
+			failure.returned = outcome
+		}
 	case <-timer.C:
 	}
 	<-limited.Done()
-	w.answer(m.Delivery, fmt.Errorf("timed out after %v: %w", w.Timeout, context.DeadlineExceeded), false)
+	w.answer(m.Delivery, failure, !errors.Is(context.Cause(limited), errTimedOut)) // It was told to stop before its time was up.
 	timer.Reset(min(w.Timeout, maxLinger))
 	select {
-	case <-done:
+	case <-done: //nolint:errcheck // The attempt has failed already.
 	case <-timer.C:
 		w.logBug(m.Delivery, "a message's function ignores its timeout, and is left running", "timeout", w.Timeout)
 	}

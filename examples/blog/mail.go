@@ -40,15 +40,18 @@ func (midnights) Next(t time.Time) time.Time {
 
 // runMail sends letters and makes the nightly digest, until ctx ends or the store fails.
 func (s *store) runMail(ctx context.Context, send sender) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	var group sync.WaitGroup
 	var sendErr, digestErr, repeatErr error
 	group.Go(func() {
 		// Drain lets a letter that is on its way arrive, so a restart does not send it twice.
 		opts := queue.WorkOptions{Workers: 4, Timeout: 30 * time.Second, Drain: 5 * time.Second}
 		sendErr = s.letters.WorkWith(ctx, opts, func(ctx context.Context, m queue.Message[Letter]) error { return send(ctx, m.Value) })
+		stop()
 	})
-	group.Go(func() { digestErr = s.digests.Work(ctx, 1, s.queueDigest) })
-	group.Go(func() { repeatErr = s.digests.Repeat(ctx, "nightly", midnights{}, struct{}{}) })
+	group.Go(func() { digestErr = s.digests.Work(ctx, 1, s.queueDigest); stop() })
+	group.Go(func() { repeatErr = s.digests.Repeat(ctx, "nightly", midnights{}, struct{}{}); stop() })
 	group.Wait()
 	return errors.Join(sendErr, digestErr, repeatErr)
 }

@@ -72,3 +72,28 @@ func (b cacheTests) TestNoRefreshStartsInATransactionOrForAnEntryThatNeverExpire
 		assert.Zero(t, c.Stats().Loads)
 	})
 }
+
+func (b cacheTests) TestRefreshesThatFailAreSpacedOut(t *testing.T) {
+	b.timed(t, func(t *testing.T, s *storetest.Store) {
+		c := storetest.OpenCache(t, s, cacheOptions{TTL: 20 * time.Second, RefreshAhead: 20 * time.Second})
+		require.NoError(t, c.Set(ctx, 1, "old"))
+		for range 95 {
+			require.Equal(t, loadResult{value: "old"}, <-startLoad(ctx, c, func(context.Context, int) (string, error) { return "", errors.New("down") }))
+			storetest.Pass(101 * time.Millisecond)
+		}
+		assert.EqualValues(t, 5, c.Stats().Loads)
+	})
+}
+
+func (b cacheTests) TestARefreshMayTakeUntilTheExpiry(t *testing.T) {
+	b.timed(t, func(t *testing.T, s *storetest.Store) {
+		c := storetest.OpenCache(t, s, cacheOptions{TTL: 2 * time.Minute, RefreshAhead: 2 * time.Minute})
+		require.NoError(t, c.Set(ctx, 1, "old"))
+		<-startLoad(ctx, c, func(ctx context.Context, _ int) (string, error) {
+			time.Sleep(90 * time.Second)
+			return "new", ctx.Err()
+		})
+		storetest.Pass(91 * time.Second)
+		assert.Equal(t, "new", storetest.Must(c.Get(ctx, 1))(t))
+	})
+}

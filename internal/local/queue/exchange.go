@@ -2,6 +2,7 @@ package queue
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/candystore/candystore/internal/backend"
@@ -9,13 +10,19 @@ import (
 )
 
 func (q *queue) Exchange(ctx context.Context, x backend.Exchange) ([]backend.Message, error) {
-	return perform[[]backend.Message](ctx, q, call{writes: true, need: front}, exchange(x))
+	return perform[[]backend.Message](ctx, q, call{writes: true, need: untouched}, exchange(x))
 }
 
 // exchange is the step of an Exchange. It changes the schedule of leases in bulk, which is most of its gain.
 type exchange backend.Exchange
 
 func (x exchange) run(s *state) ([]backend.Message, error) {
+	// Acknowledgements must not wait for a backlog to settle: their leases could run out meanwhile.
+	if err := s.settle(front); errors.Is(err, errUnsettled) {
+		x.Want = 0
+	} else if err != nil {
+		return nil, err
+	}
 	var room [64]schedule.Entry
 	if err := x.acknowledge(s, room[:0]); err != nil {
 		return nil, err
