@@ -24,10 +24,12 @@ import (
 // DB is an open store.
 type DB struct {
 	storeHolder
-	store backend.Store
-	// raw spares the commonest calls the seam, through which their keys would escape to the heap.
-	raw engine.Space
+	// embedded spares the commonest calls the seam, through which their keys would escape to
+	// the heap. It is zero for another back end.
+	embedded engine.Space
 }
+
+func (db *DB) store() backend.Store { return backend.Held[backend.Store](db) }
 
 type storeHolder = backend.Holder[backend.Store]
 
@@ -38,7 +40,7 @@ type storeHolder = backend.Holder[backend.Store]
 // The name ":memory:" gives a private store that is gone after Close, unless a folder
 // of that name holds a store already.
 //
-// It gives [ErrLocked] if the store is in use, [ErrVersion] if a newer release
+// It gives [ErrLocked] if the store is in use for longer than [Options.LockTimeout], [ErrVersion] if a newer release
 // wrote it, [ErrCorrupt] if data that it has to read is damaged, and
 // [io/fs.ErrInvalid] for a bad option.
 func Open(dir string, opts *Options) (*DB, error) {
@@ -49,7 +51,7 @@ func Open(dir string, opts *Options) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &DB{backend.Hold[backend.Store](store), store, store.Store.Raw()}, nil
+	return &DB{backend.Hold[backend.Store](store), store.Store.Raw()}, nil
 }
 
 // Close makes every write durable and releases the folder. An error means that
@@ -61,20 +63,20 @@ func (db *DB) Close() error {
 	if db == nil {
 		return nil // A deferred Close may follow a failed Open.
 	}
-	return db.store.Close()
+	return db.store().Close()
 }
 
 // Sync makes all earlier writes survive a power cut.
-func (db *DB) Sync() error { return db.store.Sync() }
+func (db *DB) Sync() error { return db.store().Sync() }
 
 // Checkpoint is Sync, and also saves the index, so that the next Open has
 // nothing to replay.
-func (db *DB) Checkpoint() error { return db.store.Checkpoint() }
+func (db *DB) Checkpoint() error { return db.store().Checkpoint() }
 
 // Compact reclaims, at full speed, all the space that overwritten and deleted
 // data takes, in the index too. Reads and writes go on meanwhile. A key whose
 // record is damaged goes on giving [ErrCorrupt] afterwards.
-func (db *DB) Compact(ctx context.Context) error { return db.store.Compact(ctx) }
+func (db *DB) Compact(ctx context.Context) error { return db.store().Compact(ctx) }
 
 // Structure describes a named structure.
 type Structure struct {
@@ -86,7 +88,7 @@ type Structure struct {
 func (db *DB) Structures() iter.Seq2[Structure, error] {
 	return func(yield func(Structure, error) bool) {
 		ctx := context.Background()
-		for found, err := range db.store.Catalog(nil).All(ctx) {
+		for found, err := range db.store().Catalog(nil).All(ctx) {
 			var s Structure
 			if err == nil {
 				s.Name, s.Kind = found.Name(), found.Definition().Kind
@@ -102,7 +104,9 @@ func (db *DB) Structures() iter.Seq2[Structure, error] {
 // Drop atomically removes a structure with all its data, or gives [ErrNotFound].
 // The name is then free for any kind. A handle that is still open sees an empty
 // structure, and creates it again by writing.
-func (db *DB) Drop(name string) error { return db.store.Catalog(nil).Drop(context.Background(), name) }
+func (db *DB) Drop(name string) error {
+	return db.store().Catalog(nil).Drop(context.Background(), name)
+}
 
 // Stats describes a store. Its counters start at zero on Open.
 type Stats struct {
@@ -129,4 +133,4 @@ type Stats struct {
 }
 
 // Stats returns the store's current figures.
-func (db *DB) Stats() Stats { return Stats(db.store.Stats()) }
+func (db *DB) Stats() Stats { return Stats(db.store().Stats()) }

@@ -78,6 +78,7 @@ func (o *Options) setters() map[string]func(string) error {
 		"lock_index":           setter(&o.LockIndex, strconv.ParseBool),
 		"fail_on_old_index":    setter(&o.FailOnOldIndex, strconv.ParseBool),
 		"keyed_hash":           setter(&o.KeyedHash, strconv.ParseBool),
+		"lock_timeout":         setter(&o.LockTimeout, time.ParseDuration),
 		"reset_on_invalid":     setter(&o.ResetOnInvalid, strconv.ParseBool),
 	}
 }

@@ -14,6 +14,7 @@ var (
 	// ErrClosed means that the DB was closed.
 	ErrClosed = errs.ErrClosed
 	// ErrLocked means that another DB, in this process or another, has the store open.
+	// On Linux it names that process.
 	ErrLocked = errs.ErrLocked
 	// ErrReadOnly means a write to a store that was opened with ReadOnly, or in a [DB.View].
 	ErrReadOnly = errs.ErrReadOnly
@@ -31,4 +32,7 @@ var (
 	ErrConflict = errs.ErrConflict
 	// ErrTxDone means that a transaction was used after it ended.
 	ErrTxDone = errs.ErrTxDone
+	// ErrUnknownOutcome means that the connection to a store in another process broke, or
+	// stalled, during a commit. Read to find out whether the commit has happened.
+	ErrUnknownOutcome = errs.ErrUnknownOutcome
 )

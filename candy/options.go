@@ -72,4 +72,9 @@ type Options struct {
 	// The choice is stored, and lasts through [DB.Backup] and [Repair]. The option
 	// changes nothing in a store that exists. Releases without it refuse such a store.
 	KeyedHash bool
+
+	// LockTimeout is how long Open waits for a store that is in use, before it gives
+	// [ErrLocked]. With it, a new version of a service can start while the old one stops.
+	// By default Open does not wait.
+	LockTimeout time.Duration
 }

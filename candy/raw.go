@@ -22,18 +22,22 @@ func (db *DB) Get(key []byte) ([]byte, error) {
 // AppendGet appends a key's value to dst, and allocates nothing if dst has room.
 // With an error, [ErrNotFound] included, it returns dst as it was.
 func (db *DB) AppendGet(dst, key []byte) ([]byte, error) {
-	value, _, err := db.raw.Load(dst, key)
-	return value, err
+	return db.raw().load(dst, key)
 }
 
 // Has reports whether a key exists.
-func (db *DB) Has(key []byte) (bool, error) { return db.raw.Has(key) }
+func (db *DB) Has(key []byte) (bool, error) {
+	if !db.raw().isEmbedded() {
+		return db.store().Raw().Has(context.Background(), clone(key))
+	}
+	return db.embedded.Has(key)
+}
 
 // Set gives a key a value. Either may be empty.
-func (db *DB) Set(key, value []byte) error { return db.raw.Set(context.Background(), key, value) }
+func (db *DB) Set(key, value []byte) error { return db.raw().set(key, value) }
 
 // Delete removes a key. A missing key is no error.
-func (db *DB) Delete(key []byte) error { return db.raw.Delete(context.Background(), key) }
+func (db *DB) Delete(key []byte) error { return db.raw().delete(key) }
 
 // Take removes a key and returns its value, or gives [ErrNotFound].
 func (db *DB) Take(key []byte) ([]byte, error) { return db.replace(key, backend.Value{}) }
@@ -44,7 +48,7 @@ func (db *DB) Replace(key, value []byte) ([]byte, error) { return db.replace(key
 func (db *DB) replace(key []byte, next backend.Value) ([]byte, error) {
 	old, loaded, err := db.exchange(key, next, func(present bool) bool { return present })
 	if err == nil && !loaded {
-		return nil, db.raw.NotFound()
+		return nil, db.store().Raw().NotFound()
 	}
 	return old, err
 }
@@ -66,9 +70,9 @@ func (db *DB) GetOrSet(key, value []byte) (actual []byte, loaded bool, err error
 
 // exchange returns what a key holds, and atomically replaces it if wanted says so.
 func (db *DB) exchange(key []byte, next backend.Value, wanted func(present bool) bool) ([]byte, bool, error) {
-	raw, buffer := db.store.Raw(), []byte{}
+	raw, buffer := db.store().Raw(), []byte{}
 	var old backend.Value
-	err := backend.Modify(context.Background(), db.store, raw, &buffer, key, func(current backend.Value) (backend.Value, bool, error) {
+	err := backend.Modify(context.Background(), db.store(), raw, &buffer, key, func(current backend.Value) (backend.Value, bool, error) {
 		old = current
 		return next, wanted(old.Present), raw.Wrap(backend.CheckSizes(key, next.Bytes))
 	})
@@ -81,14 +85,17 @@ func (db *DB) exchange(key []byte, next backend.Value, wanted func(present bool)
 // CompareAndSwap gives a key a value if it exists and holds old. A nil old stands
 // for the empty value, not for a missing key.
 func (db *DB) CompareAndSwap(key, old, value []byte) (swapped bool, err error) {
-	return db.raw.CompareAndSwap(context.Background(), key, backend.Some(old), backend.Some(value))
+	if !db.raw().isEmbedded() {
+		return db.store().Raw().CompareAndSwap(context.Background(), clone(key), backend.Some(clone(old)), backend.Some(clone(value)))
+	}
+	return db.embedded.CompareAndSwap(context.Background(), key, backend.Some(old), backend.Some(value))
 }
 
 // Len returns the number of keys in the raw key space, in constant time.
-func (db *DB) Len() (int, error) { return db.raw.Len() }
+func (db *DB) Len() (int, error) { return db.store().Raw().Len(context.Background()) }
 
 // Clear atomically empties the raw key space. Named structures keep their data.
-func (db *DB) Clear() error { return db.raw.Clear(context.Background()) }
+func (db *DB) Clear() error { return db.store().Raw().Clear(context.Background()) }
 
 // All yields the entries of the raw key space, in no particular order. The loop
 // may use the store: an entry that exists from the start until it is reached is
@@ -96,7 +103,7 @@ func (db *DB) Clear() error { return db.raw.Clear(context.Background()) }
 // go on. This is no snapshot: each entry is read when its turn comes.
 func (db *DB) All() iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
-		for stored, err := range db.raw.All() {
+		for stored, err := range db.store().Raw().All(context.Background()) {
 			var entry Entry
 			if err == nil {
 				entry = entryOf(stored)
@@ -115,7 +122,7 @@ func (db *DB) All() iter.Seq2[Entry, error] {
 // If some entries of the page are damaged, Scan returns the others and a next
 // cursor that lies past them all, along with the error.
 func (db *DB) Scan(cursor uint64, n int) (page []Entry, next uint64, err error) {
-	next, err = db.raw.Scan(cursor, n, func(stored backend.Entry) error {
+	next, err = db.store().Raw().Scan(context.Background(), cursor, n, func(stored backend.Entry) error {
 		page = append(page, entryOf(stored))
 		return nil
 	})

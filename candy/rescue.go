@@ -38,7 +38,7 @@ func reportOf(found backend.Report, err error) (Report, error) {
 // damage. It gives [ErrExists] if the folder holds a store, or [ErrLocked] if that
 // is open. Other files there are left alone. A backup that stops before it is
 // whole does not open, and the next may be written over it.
-func (db *DB) Backup(ctx context.Context, dir string) error { return db.store.Backup(ctx, dir) }
+func (db *DB) Backup(ctx context.Context, dir string) error { return db.store().Backup(ctx, dir) }
 
 // Verify checks every checksum, the index against the data files, and that each
 // queue, list and cache is consistent. It gives [ErrCorrupt] if the report has any
@@ -46,7 +46,7 @@ func (db *DB) Backup(ctx context.Context, dir string) error { return db.store.Ba
 //
 // Reads go on meanwhile. Writes wait for one pass over the index, and compaction
 // until the end. It builds a second index, and so needs [Stats.IndexBytes] of memory.
-func (db *DB) Verify(ctx context.Context) (Report, error) { return reportOf(db.store.Verify(ctx)) }
+func (db *DB) Verify(ctx context.Context) (Report, error) { return reportOf(db.store().Verify(ctx)) }
 
 // Repair saves all that is readable of the store in src into a new store in dst.
 // It changes nothing in src, which no writer may have open. Dst is as for

@@ -8,7 +8,6 @@ import (
 	"io/fs"
 
 	"github.com/candystore/candystore/internal/backend"
-	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/local/record"
 )
 
@@ -24,14 +23,18 @@ import (
 // it as it was, and usable. Once it has ended, every call gives [ErrTxDone].
 type Tx struct {
 	txHolder
-	raw       engine.Space // as in DB
-	isManaged bool         // by Update or View
+	raw       rawSpace
+	isManaged bool // by Update or View
 }
 
 type txHolder = backend.Holder[backend.Tx]
 
 func (db *DB) wrapTx(tx backend.Tx, isManaged bool) *Tx {
-	return &Tx{backend.Hold(tx), db.raw.In(record.TxOf(tx)), isManaged}
+	wrapped := &Tx{backend.Hold(tx), db.raw(), isManaged}
+	if wrapped.raw.tx = wrapped; wrapped.raw.isEmbedded() {
+		wrapped.raw.embedded = db.embedded.In(record.TxOf(tx))
+	}
+	return wrapped
 }
 
 // Update runs fn in a transaction, and commits that if fn returns nil. On a
@@ -41,10 +44,10 @@ func (db *DB) wrapTx(tx backend.Tx, isManaged bool) *Tx {
 // returned as it is, unless what fn read has changed: then fn runs again.
 // (A queue's item that fn took and could not decode still moves to Dead.)
 func (db *DB) Update(ctx context.Context, fn func(*Tx) error) error {
-	if err := cmp.Or(db.checkFunction(fn), db.raw.Writable()); err != nil {
+	if err := cmp.Or(db.checkFunction(fn), db.store().Raw().Writable()); err != nil {
 		return err
 	}
-	return backend.Update(ctx, db.store, backend.TxOptions{}, func(tx backend.Tx) error { return fn(db.wrapTx(tx, true)) })
+	return backend.Update(ctx, db.store(), backend.TxOptions{}, func(tx backend.Tx) error { return fn(db.wrapTx(tx, true)) })
 }
 
 // View runs fn once, on a snapshot: all structures as they were at its first read,
@@ -56,12 +59,12 @@ func (db *DB) View(ctx context.Context, fn func(*Tx) error) error {
 	if err := db.checkFunction(fn); err != nil {
 		return err
 	}
-	return backend.View(ctx, db.store, func(tx backend.Tx) error { return fn(db.wrapTx(tx, true)) })
+	return backend.View(ctx, db.store(), func(tx backend.Tx) error { return fn(db.wrapTx(tx, true)) })
 }
 
 func (db *DB) checkFunction(fn func(*Tx) error) error {
 	if fn == nil {
-		return db.store.Wrap(fmt.Errorf("%w: the function is nil", fs.ErrInvalid))
+		return db.store().Wrap(fmt.Errorf("%w: the function is nil", fs.ErrInvalid))
 	}
 	return nil
 }
@@ -69,7 +72,7 @@ func (db *DB) checkFunction(fn func(*Tx) error) error {
 // Begin starts a transaction that the caller ends with Commit or Rollback. Once
 // ctx has ended it can only be rolled back. Prefer Update, which retries.
 func (db *DB) Begin(ctx context.Context) (*Tx, error) {
-	tx, err := db.store.Begin(ctx, backend.TxOptions{})
+	tx, err := db.store().Begin(ctx, backend.TxOptions{})
 	if err != nil {
 		return nil, err
 	}
@@ -87,15 +90,15 @@ func (tx *Tx) end(how func(backend.Tx) error) error {
 	if !tx.isManaged {
 		return how(backend.Held[backend.Tx](tx))
 	}
-	if err := tx.raw.Writable(); errors.Is(err, ErrTxDone) {
+	if err := tx.raw.seam().Writable(); errors.Is(err, ErrTxDone) {
 		return err
 	}
-	return tx.raw.Wrap(fmt.Errorf("%w: a transaction of Update or View ends when its function returns", fs.ErrInvalid))
+	return tx.raw.seam().Wrap(fmt.Errorf("%w: a transaction of Update or View ends when its function returns", fs.ErrInvalid))
 }
 
 // Get is [DB.Get] within the transaction.
 func (tx *Tx) Get(key []byte) ([]byte, error) {
-	value, _, err := tx.raw.Load([]byte{}, key)
+	value, err := tx.raw.load([]byte{}, key)
 	if err != nil {
 		return nil, err
 	}
@@ -103,7 +106,7 @@ func (tx *Tx) Get(key []byte) ([]byte, error) {
 }
 
 // Set is [DB.Set] within the transaction.
-func (tx *Tx) Set(key, value []byte) error { return tx.raw.Set(context.Background(), key, value) }
+func (tx *Tx) Set(key, value []byte) error { return tx.raw.set(key, value) }
 
 // Delete is [DB.Delete] within the transaction.
-func (tx *Tx) Delete(key []byte) error { return tx.raw.Delete(context.Background(), key) }
+func (tx *Tx) Delete(key []byte) error { return tx.raw.delete(key) }

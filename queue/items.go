@@ -21,16 +21,14 @@ const (
 	StateDead                  // it is in Dead
 )
 
-var states = [...]backend.State{backend.StateReady, backend.StateDelayed, backend.StateInFlight, backend.StateDead}
-
-func (s State) isValid() bool { return s >= 0 && int(s) < len(states) }
+func (s State) isValid() bool { return s >= 0 && int(s) < len(backend.States) }
 
 // String returns "ready", "delayed", "in-flight" or "dead".
 func (s State) String() string {
 	if !s.isValid() {
 		return fmt.Sprintf("State(%d)", int(s))
 	}
-	return string(states[s])
+	return string(backend.States[s])
 }
 
 // Item is a message, and all that the queue knows of it. Its times are in UTC.
@@ -58,7 +56,7 @@ func (q *Queue[T]) Items(ctx context.Context, state State) iter.Seq2[Item[T], er
 	if !state.isValid() {
 		return func(yield func(Item[T], error) bool) { yield(Item[T]{}, q.codecs.Invalid("there is no %v", state)) }
 	}
-	return typed.Decoded(ctx, q.codecs, q.bytes.Items(ctx, states[state]), func(_ *typed.Call[ID, T], stored backend.Stored) (Item[T], error) {
+	return typed.Decoded(ctx, q.codecs, q.bytes.Items(ctx, backend.States[state]), func(_ *typed.Call[ID, T], stored backend.Stored) (Item[T], error) {
 		m, err := q.read(stored.Message)
 		return Item[T]{m, state, stored.Key, int(stored.Priority), typed.TimeOf(stored.Due), typed.TimeOf(stored.FailedAt), stored.LastError}, err
 	})

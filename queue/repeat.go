@@ -45,7 +45,10 @@ func (q *Queue[T]) Repeat(ctx context.Context, name string, s Schedule, v T) err
 		r.payload, err = q.codecs.Encode(nil, v)
 	}
 	for err == nil {
-		last, err = r.pushNext(ctx, last)
+		err = q.persist(ctx, func() (err error) {
+			last, err = r.pushNext(ctx, last)
+			return err
+		})
 	}
 	if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
 		return nil

@@ -50,7 +50,8 @@ func (q *Queue[T]) Work(ctx context.Context, workers int, fn func(context.Contex
 // nil. Those calls see their context end, after Drain. If one fails then, its message goes
 // back to the front without delay, and the attempt does not count.
 //
-// If the store fails or closes, WorkWith stops without Drain and returns that error.
+// If the store fails or closes, WorkWith stops without Drain and returns that error. If it is in
+// another process and cannot be reached, WorkWith waits for it to come back.
 func (q *Queue[T]) WorkWith(ctx context.Context, opts WorkOptions, fn func(context.Context, Message[T]) error) error {
 	switch {
 	case opts.Workers < 0:

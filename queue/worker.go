@@ -59,14 +59,15 @@ func (w *worker[T]) next() bool {
 		w.trade()
 	}
 	if w.done.ID != 0 {
-		w.fail(q.bytes.Ack(w.lasting, w.done))
+		w.reply(func() error { return q.bytes.Ack(w.lasting, w.done) })
+		w.done = backend.Delivery{}
 	}
 	if w.received.ID != 0 {
 		return true
 	}
 	err := w.taking.Err()
 	if err == nil {
-		err = q.bytes.Receive(w.taking, q.options.Lease, q.options.MaxAttempts, w)
+		err = q.persist(w.taking, func() error { return q.bytes.Receive(w.taking, q.options.Lease, q.options.MaxAttempts, w) })
 	}
 	if !errors.Is(err, w.taking.Err()) {
 		w.fail(err)
@@ -82,7 +83,15 @@ func (w *worker[T]) answer(d backend.Delivery, outcome error, interrupted bool) 
 	case outcome == nil:
 		w.done = d
 	default:
-		w.fail(w.queue.bytes.Nack(w.lasting, d, w.nackFor(d, outcome, interrupted)))
+		nack := w.nackFor(d, outcome, interrupted)
+		w.reply(func() error { return w.queue.bytes.Nack(w.lasting, d, nack) })
+	}
+}
+
+// reply sends an answer. If the store is out of reach until the pool stops, the lease is left to run out.
+func (w *worker[T]) reply(send func() error) {
+	if err := w.queue.persist(w.calling, send); !errors.Is(err, w.calling.Err()) {
+		w.fail(err)
 	}
 }
 

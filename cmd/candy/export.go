@@ -3,40 +3,21 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
 
-	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/cmd/candy/internal/cell"
 	"github.com/candystore/candystore/cmd/candy/internal/dump"
 	"github.com/candystore/candystore/cmd/candy/internal/output"
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/schema"
 	"github.com/candystore/candystore/internal/table"
 )
 
-// format is the value of --format.
-type format string
-
-const (
-	jsonLinesFormat format = "jsonl"
-	csvFormat       format = "csv"
-)
-
-func (f *format) String() string { return string(*f) }
-func (f *format) Type() string   { return "jsonl|csv" }
-
-func (f *format) Set(name string) error {
-	if *f = format(name); *f != jsonLinesFormat && *f != csvFormat {
-		return errors.New("it must be jsonl or csv")
-	}
-	return nil
-}
-
 func (a *app) exportCommand() *cobra.Command {
-	as := jsonLinesFormat
+	var as format
 	cmd := &cobra.Command{
 		Use:   "export DIR [NAME]",
 		Short: "Write a repo, queue, list or cache as JSON Lines or CSV",
@@ -51,47 +32,40 @@ command fail once it has written the others.`,
 		Args:              cobra.RangeArgs(1, 2),
 		ValidArgsFunction: operands(aFolder, aStructure),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if a.json && as == csvFormat {
-				return errors.New("--json contradicts --format csv")
+			if err := a.use(as); err != nil {
+				return err
 			}
-			return withStore(args[0], toRead, func(s *store) error { return a.export(cmd.Context(), s, args[1:], as) })
+			return withStore(args[0], toRead, func(s *store) error {
+				return backend.View(cmd.Context(), s.backend, func(tx backend.Tx) error { return a.export(cmd.Context(), s, tx, args[1:]) })
+			})
 		},
 	}
-	cmd.Flags().Var(&as, "format", "the format to write")
-	formats := []cobra.Completion{string(jsonLinesFormat), string(csvFormat)}
-	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+	as.addTo(cmd, jsonLinesFormat, csvFormat)
 	return cmd
 }
 
 // contentOf returns the structure of a name, or if there is no name the raw key space.
-func contentOf(ctx context.Context, s *store, name []string) (dump.Dump, error) {
+func contentOf(ctx context.Context, s *store, tx backend.Tx, name []string) (dump.Dump, error) {
 	if len(name) == 0 {
-		return dump.OfRaw(ctx, s.backend), nil
+		return dump.OfRaw(ctx, backend.In(s.backend.Raw(), tx)), nil
 	}
-	found, err := s.backend.Catalog(nil).Find(ctx, name[0])
-	if errors.Is(err, candy.ErrNotFound) {
-		err = fmt.Errorf("structure %q %w; 'candy ls' lists them", name[0], candy.ErrNotFound)
-	}
+	found, err := s.find(ctx, name[0])
 	if err != nil {
 		return dump.Dump{}, err
 	}
-	return dump.Of(ctx, found)
+	return dump.Of(ctx, found.In(tx))
 }
 
-func (a *app) export(ctx context.Context, s *store, name []string, as format) error {
+func (a *app) export(ctx context.Context, s *store, tx backend.Tx, name []string) error {
 	var written atomic.Int64
-	toTerminal := output.IsTerminal(a.stdout)
-	if !toTerminal {
+	if !output.IsTerminal(a.stdout) {
 		defer a.progress(func() string { return "exporting: " + plural(written.Load(), "row") })()
 	}
-	content, err := contentOf(ctx, s, name)
+	content, err := contentOf(ctx, s, tx, name)
 	if err != nil {
 		return err
 	}
-	w := output.NewJSON(a.stdout, content.Columns...)
-	if as == csvFormat {
-		w = output.NewCSV(a.stdout, toTerminal, content.Hints, content.Columns...)
-	}
+	w := a.hintedRows(content.Hints, content.Columns...)
 	var firstFailure error
 	failures := 0
 	for row, err := range content.Rows {
@@ -99,7 +73,7 @@ func (a *app) export(ctx context.Context, s *store, name []string, as format) er
 			firstFailure, failures = cmp.Or(firstFailure, err), failures+1
 			continue
 		}
-		if as == jsonLinesFormat {
+		if a.json {
 			spellDates(row, content.Hints)
 		}
 		if err := w.Write(row...); err != nil {

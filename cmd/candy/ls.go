@@ -70,13 +70,7 @@ func listingOf(ctx context.Context, structure backend.Structure) (line listed, e
 	if err != nil {
 		return line, structure.Wrap(err)
 	}
-	var shown []string
-	for _, x := range indexes.Kept() {
-		if shown = append(shown, x.String()); x.State == table.Building {
-			shown[len(shown)-1] += " [unfinished]"
-		}
-	}
-	line.name, line.kind, line.indexes = structure.Name(), structure.Definition().Kind, strings.Join(shown, "; ")
+	line.name, line.kind, line.indexes = structure.Name(), structure.Definition().Kind, strings.Join(indexes.Shown(), "; ")
 	line.length, err = structure.Len(ctx)
 	return line, err
 }

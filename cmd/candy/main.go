@@ -3,9 +3,11 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 )
@@ -19,7 +21,7 @@ func main() {
 type app struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
-	json           bool
+	json, csv      bool
 }
 
 // The exit codes of failure.
@@ -50,10 +52,12 @@ func (a *app) rootCommand() *cobra.Command {
 		Short: "Look inside a Candy store, change it, and look after it",
 		Long: `Look inside a Candy store, change it, and look after it.
 
-DIR is the store's folder. Commands that only read never create or change a store.`,
+DIR is the store's folder. Commands that only read never create or change a store.
+They all work beside a running program that serves its store, except repair.`,
 		Example: `  candy import shop sweets sweets.csv --key name
   candy sql shop "SELECT name FROM sweets WHERE stock < 5"
   candy backup shop shop-monday`,
+		Version:               version(),
 		SilenceErrors:         true,
 		SilenceUsage:          true,
 		DisableFlagsInUseLine: true,
@@ -62,7 +66,8 @@ DIR is the store's folder. Commands that only read never create or change a stor
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON Lines, for scripts")
-	addGroup(root, "Reading and writing:", a.lsCommand(), a.getCommand(), a.setCommand(), a.delCommand(), a.sqlCommand())
+	addGroup(root, "Reading and writing:", a.lsCommand(), a.schemaCommand(), a.getCommand(), a.setCommand(), a.delCommand(),
+		a.sqlCommand(), a.queueCommand(), a.uiCommand())
 	addGroup(root, "Files:", a.importCommand(), a.exportCommand())
 	addGroup(root, "Upkeep:", a.statsCommand(), a.verifyCommand(), a.repairCommand(), a.compactCommand(), a.backupCommand())
 	return root
@@ -74,4 +79,13 @@ func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
 		cmd.GroupID = title
 		root.AddCommand(cmd)
 	}
+}
+
+// version is the module's, which Go makes of the commit if there is no tag.
+func version() string {
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return "(unknown)"
+	}
+	return fmt.Sprintf("%s, built with %s", cmp.Or(info.Main.Version, "(devel)"), info.GoVersion)
 }

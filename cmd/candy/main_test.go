@@ -27,7 +27,7 @@ func TestScripts(t *testing.T) {
 			env.Setenv("GORACE", "atexit_sleep_ms=0") // Otherwise each command takes a second under -race.
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"hold": hold, "damage": damageText},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"hold": hold, "serve": serve, "damage": damageText},
 	})
 }
 

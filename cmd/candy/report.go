@@ -20,7 +20,7 @@ func (a *app) complain(err error) {
 		message = "candy: " + message
 	}
 	switch {
-	case errors.Is(err, candy.ErrLocked):
+	case errors.Is(err, candy.ErrLocked) && !strings.Contains(message, adviceToServe):
 		message += "\nAnother program has it open. Try again once that has closed it."
 	case errors.Is(err, candy.ErrCorrupt):
 		message = strings.ReplaceAll(message, adviceForGo, "")
@@ -36,14 +36,6 @@ func (a *app) warn(message string) {
 	}
 }
 
-// rows returns the writer of a command's result.
-func (a *app) rows(columns ...string) output.Writer {
-	if a.json {
-		return output.NewJSON(a.stdout, columns...)
-	}
-	return output.NewTable(a.stdout, columns...)
-}
-
 // fact is a member of the object that --json prints.
 type fact struct {
 	name  string
@@ -52,6 +44,10 @@ type fact struct {
 
 // report prints what a command has done: a sentence, or with --json the facts.
 func (a *app) report(sentence string, facts ...fact) error {
+	if a.csv { // A sentence would spoil the file.
+		a.warn(sentence)
+		return nil
+	}
 	if !a.json {
 		_, err := fmt.Fprintln(a.stdout, output.Escape(sentence))
 		return err

@@ -19,6 +19,7 @@ import (
 
 func (a *app) sqlCommand() *cobra.Command {
 	var options sqldriver.Options
+	var as format
 	cmd := &cobra.Command{
 		Use:   "sql DIR [STATEMENT]",
 		Short: "Run SQL: one statement, standard input, or a prompt",
@@ -29,11 +30,15 @@ stop at the first that fails; on a terminal, prompt for them. Each commits by it
 unless it stands between BEGIN and COMMIT. SELECT opens the store read-only, and only
 CREATE TABLE, CREATE VIEW and a PRAGMA that sets a value create one.`,
 		Example: `  candy sql shop "SELECT name, stock FROM sweets ORDER BY stock LIMIT 3"
+  candy sql shop "SELECT * FROM sweets" --format csv > sweets.csv
   candy sql shop < restock.sql
   candy sql shop`,
 		Args:              cobra.RangeArgs(1, 2),
 		ValidArgsFunction: operands(aFolder),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := a.use(as); err != nil {
+				return err
+			}
 			s := &sqlSession{app: a, dir: args[0], options: options}
 			switch keyboard, isFile := a.stdin.(*os.File); {
 			case len(args) == 2:
@@ -44,6 +49,7 @@ CREATE TABLE, CREATE VIEW and a PRAGMA that sets a value create one.`,
 			return s.release(s.runScript(cmd.Context(), a.stdin))
 		},
 	}
+	as.addTo(cmd, tableFormat, jsonLinesFormat, csvFormat)
 	cmd.Flags().BoolVar(&options.SQLite, "sqlite", false, "create tables as SQLite's are, as sqlite=true does for the driver")
 	return cmd
 }
@@ -55,6 +61,12 @@ func (s *sqlSession) runScript(ctx context.Context, script io.Reader) error {
 		line, err := lines.ReadString('\n')
 		if atEnd = errors.Is(err, io.EOF); err != nil && !atEnd {
 			return err
+		}
+		if isDotCommand(&splitter, line) {
+			if quit, err := s.dotCommand(ctx, line); quit || err != nil {
+				return err
+			}
+			line = "\n"
 		}
 		statements := splitter.Add(line)
 		if atEnd {
@@ -78,7 +90,7 @@ type lineReader func(prompt string) (string, error)
 // prompt holds the store only while a statement or a transaction runs, so that a
 // forgotten terminal does not keep a program from starting.
 func (s *sqlSession) prompt(ctx context.Context, readLine lineReader) error {
-	s.warn("End each statement with a semicolon. Ctrl-D leaves.")
+	s.warn("End each statement with a semicolon. Ctrl-D leaves, and .help tells more.")
 	var splitter sqlsplit.Splitter
 	for {
 		prompt := "candy> "
@@ -93,17 +105,30 @@ func (s *sqlSession) prompt(ctx context.Context, readLine lineReader) error {
 		if err != nil {
 			return err
 		}
-		for _, statement := range splitter.Add(line + "\n") {
-			err := s.run(ctx, statement)
-			if !s.begun {
-				err = s.release(err)
+		if isDotCommand(&splitter, line) {
+			quit, err := s.dotCommand(ctx, line)
+			if s.settle(err); quit {
+				return nil
 			}
-			if err != nil {
-				s.complain(err)
+			continue
+		}
+		for _, statement := range splitter.Add(line + "\n") {
+			if !s.settle(s.run(ctx, statement)) {
 				break
 			}
 		}
 	}
+}
+
+// settle ends a step at the prompt, and reports whether that has succeeded.
+func (s *sqlSession) settle(outcome error) bool {
+	if !s.begun {
+		outcome = s.release(outcome)
+	}
+	if outcome != nil {
+		s.complain(outcome)
+	}
+	return outcome == nil
 }
 
 // lineEditor gives editing keys and a history. The terminal is raw only while it reads.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,7 +10,9 @@ import (
 	"slices"
 
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/candy/share"
 	"github.com/candystore/candystore/internal/backend"
+	"github.com/candystore/candystore/internal/remote/socket"
 )
 
 // access is what a command may do to a store.
@@ -25,10 +28,15 @@ const (
 type store struct {
 	*candy.DB
 	backend    backend.Store
+	isServed   bool // by the program that has it open
 	isNew      bool
 	newFolders []string // the deepest first
 }
 
+const adviceToServe = "Another program has it open. Try again once that has closed it, or have it call share.Serve,\n" +
+	"from the package candy/share, which lets this command work beside it."
+
+// openStore goes through the store's socket if it is in use.
 func openStore(dir string, purpose access) (*store, error) {
 	s := &store{}
 	switch exists, err := hasStore(dir); {
@@ -42,6 +50,14 @@ func openStore(dir string, purpose access) (*store, error) {
 		s.isNew, s.newFolders = true, missingFolders(dir)
 	}
 	db, err := candy.Open(dir, &candy.Options{ReadOnly: purpose == toRead})
+	if errors.Is(err, candy.ErrLocked) {
+		locked := err
+		db, err = share.Dial(context.Background(), dir)
+		if errors.Is(err, socket.ErrNotServed) || errors.Is(err, errors.ErrUnsupported) {
+			err = fmt.Errorf("%w\n%s", locked, adviceToServe)
+		}
+		s.isServed, s.isNew = true, false
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -60,6 +76,15 @@ func (s *store) finish(outcome error) error {
 		_ = os.Remove(folder) // One that is not empty is to stay.
 	}
 	return errors.Join(outcome, err)
+}
+
+// find returns the structure of a name.
+func (s *store) find(ctx context.Context, name string) (backend.Structure, error) {
+	found, err := s.backend.Catalog(nil).Find(ctx, name)
+	if errors.Is(err, candy.ErrNotFound) {
+		err = fmt.Errorf("structure %q %w; 'candy ls' lists them", name, candy.ErrNotFound)
+	}
+	return found, err
 }
 
 func withStore(dir string, purpose access, work func(*store) error) error {

@@ -25,6 +25,12 @@
 //	$ curl $blog/posts/2 -H "$auth" -X PUT -d '{"title": "Toffee", "tags": ["hard"]}'
 //	$ curl $blog/posts/2 -H "$auth" -X DELETE
 //
+// While it runs, the candy command works on its folder. With BLOG_PASSWORD set, /admin/ shows
+// the store and /metrics has its figures, to any user name with that password.
+//
+//	$ candy queue blog-data
+//	$ candy backup blog-data blog-monday
+//
 // Start reading at store.go. It, users.go, posts.go and mail.go are the data layer, and
 // know nothing of HTTP.
 package main
@@ -54,12 +60,9 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	listener, err := net.ListenTCP("tcp", at)
-	if err != nil {
-		log.Fatal(err)
-	}
+	listen := func() (net.Listener, error) { return net.ListenTCP("tcp", at) }
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err = run(ctx, *dir, listener)
+	err = run(ctx, *dir, os.Getenv("BLOG_PASSWORD"), listen)
 	stop()
 	if err != nil {
 		log.Fatal(err)
@@ -76,20 +79,26 @@ func loopback(addr string) (*net.TCPAddr, error) {
 }
 
 // run serves until ctx ends, lets the open requests and letters finish, and then closes the store.
-func run(ctx context.Context, dir string, listener net.Listener) (err error) {
+func run(ctx context.Context, dir, password string, listen func() (net.Listener, error)) (err error) {
 	s, err := openStore(ctx, dir)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.close()) }()
+	// The port comes after the store, so that a new version waits for the old one to give up both.
+	listener, err := listen()
+	if err != nil {
+		return err
+	}
 
-	server := &http.Server{Handler: routes(s), ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
+	server := &http.Server{Handler: withOperations(routes(s), s.db, password), ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	var group sync.WaitGroup
-	var serveErr, mailErr error
+	var serveErr, mailErr, shareErr error
 	group.Go(func() { serveErr = server.Serve(listener); stop() })
 	group.Go(func() { mailErr = s.runMail(ctx, logLetter); stop() })
+	group.Go(func() { shareErr = shareStore(ctx, s.db); stop() })
 	log.Printf("serving %s on http://%s", dir, listener.Addr())
 
 	<-ctx.Done()
@@ -97,5 +106,5 @@ func run(ctx context.Context, dir string, listener net.Listener) (err error) {
 	if group.Wait(); errors.Is(serveErr, http.ErrServerClosed) {
 		serveErr = nil
 	}
-	return errors.Join(err, serveErr, mailErr)
+	return errors.Join(err, serveErr, mailErr, shareErr)
 }

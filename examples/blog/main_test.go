@@ -187,7 +187,7 @@ func TestRunServesUntilItsContextEnds(t *testing.T) {
 	require.NoError(t, err)
 	ctx, stop := context.WithCancel(t.Context())
 	dir, done := t.TempDir(), make(chan error, 1)
-	go func() { done <- run(ctx, dir, listener) }()
+	go func() { done <- run(ctx, dir, "", func() (net.Listener, error) { return listener, nil }) }()
 
 	response, err := http.Post("http://"+listener.Addr().String()+"/users", "", strings.NewReader(account("ada")))
 	require.NoError(t, err)

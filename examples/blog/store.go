@@ -43,8 +43,11 @@ type store struct {
 }
 
 func openStore(ctx context.Context, dir string) (*store, error) {
-	// Strangers choose the e-mail addresses and the tags.
-	db, err := candy.Open(dir, &candy.Options{KeyedHash: true, Logger: slog.Default()})
+	db, err := candy.Open(dir, &candy.Options{
+		KeyedHash:   true,        // Strangers choose the e-mail addresses and the tags.
+		LockTimeout: time.Minute, // A new version may start while the old one is still stopping.
+		Logger:      slog.Default(),
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,8 @@ import (
 	"iter"
 	"strings"
 	"time"
+
+	"github.com/candystore/candystore/internal/errs"
 )
 
 // Package queue exports and documents these.
@@ -63,6 +65,8 @@ type Queue interface {
 	// Peek returns the item at an end, or ErrQueueEmpty.
 	Peek(ctx context.Context, end End) (Message, error)
 	Stats(ctx context.Context) (QueueStats, error)
+	// Status is Stats, and what else an operator wants to know. It takes no longer for a long queue.
+	Status(ctx context.Context) (QueueStatus, error)
 	// Walk yields the ready items toward an end, as queue.Queue.All says.
 	Walk(ctx context.Context, toward End) iter.Seq2[Message, error]
 	// Items yields the items in one state, as queue.Queue.Items says.
@@ -154,8 +158,56 @@ type Acceptor interface {
 	Accept(Message) error
 }
 
+type acceptAll struct{}
+
+func (acceptAll) Accept(Message) error { return nil }
+
+// Discard removes an item from a queue or from its dead letters, whether or not it decodes.
+func Discard(ctx context.Context, q Queue, id int64) error {
+	err := q.Remove(ctx, id, acceptAll{})
+	if errors.Is(err, errs.ErrNotFound) {
+		return q.Dead().Remove(ctx, id, acceptAll{})
+	}
+	return err
+}
+
 // QueueStats is how many items are in each state.
 type QueueStats struct{ Ready, Delayed, InFlight, Dead int }
+
+// In returns the number in a state.
+func (s QueueStats) In(state State) int {
+	return map[State]int{StateReady: s.Ready, StateDelayed: s.Delayed, StateInFlight: s.InFlight, StateDead: s.Dead}[state]
+}
+
+// QueueStatus is how a queue is doing.
+type QueueStatus struct {
+	QueueStats
+	IsPaused bool
+	// OldestAge is how long a ready item has been ready: the longest of those at the ends of each
+	// priority. It may be a little too high, and is zero if none is ready or its time is not known.
+	OldestAge time.Duration
+	// Events counts from when the process that keeps the queue last opened it.
+	Events Events
+}
+
+// Event is something that happens to an item, other than a dead letter.
+type Event int
+
+// The events.
+const (
+	ItemPushed    Event = iota
+	ItemCompleted       // acknowledged, or popped
+	ItemFailed          // an attempt of it, whether or not that was its last
+	ItemSnoozed
+	ItemDied
+	ItemRemoved
+)
+
+// EventNames has a word for each.
+var EventNames = [...]string{"pushed", "completed", "failed", "snoozed", "died", "removed"}
+
+// Events is how often each has happened.
+type Events [len(EventNames)]int64
 
 // State is where an item is, in the words of an export.
 type State string
@@ -167,6 +219,9 @@ const (
 	StateDelayed  State = "delayed"
 	StateDead     State = "dead"
 )
+
+// States has them all, in the order of queue.State.
+var States = [...]State{StateReady, StateDelayed, StateInFlight, StateDead}
 
 // Stored is an item and where it is.
 type Stored struct {

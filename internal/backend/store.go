@@ -37,6 +37,8 @@ type (
 	Filler = engine.Filler
 	// TxOptions says what sort of transaction to begin.
 	TxOptions = engine.TxOptions
+	// Group is the structures of one kind.
+	Group = engine.Group
 	// Stats mirrors candy.Stats.
 	Stats = engine.Stats
 	// Report mirrors candy.Report.
@@ -99,6 +101,8 @@ type Catalog interface {
 	// Open returns a handle on a structure, which it creates if need be. The handle follows
 	// the name: after a drop it sees an empty structure, and creates that again by writing.
 	Open(ctx context.Context, name string, definition Definition) (Structure, error)
+	// Follow is Open, but neither creates nor checks anything.
+	Follow(name string, definition Definition) Structure
 	// Find returns the structure of a name, which matches exactly first, and then without regard
 	// to case, or gives ErrNotFound. The handle gives ErrConflict once that structure is dropped.
 	Find(ctx context.Context, name string) (Structure, error)
@@ -106,6 +110,9 @@ type Catalog interface {
 	FindExactly(ctx context.Context, name string) (Structure, error)
 	// All yields each structure, in no particular order.
 	All(ctx context.Context) iter.Seq2[Structure, error]
+	// Census counts the structures of each kind as they are now, and names up to limit of each.
+	// It names no lists, and after its first call takes no longer for there being many.
+	Census(ctx context.Context, limit int) ([]Group, error)
 
 	// Create adds a structure, within a transaction, under a name that Find has not found.
 	Create(ctx context.Context, name string, definition Definition) error
@@ -121,15 +128,19 @@ type Catalog interface {
 	// Draft returns a map that is filled out of sight, by any number of commits. A store has
 	// one draft: the next replaces it, and so does reopening.
 	Draft(ctx context.Context, name string, definition Definition) (Map, error)
-	// Publish gives the draft with an ID its name, in place of any structure of that name.
-	Publish(ctx context.Context, id uint32, name string) error
+	// Publish gives the draft with an ID its name, in place of the structure with the ID replaced, or with
+	// zero of none. It gives ErrConflict if another has that name.
+	Publish(ctx context.Context, id uint32, name string, replaced uint32) error
 	DiscardDraft(ctx context.Context) error
 }
+
+// NoLogger is the logger of a store that was given none.
+var NoLogger = engine.NoLogger
 
 // BugLogger returns where to report a fault in the user's code, such as a panic. That must leave
 // a trace, so it goes to the program's default logger if the store was given none.
 func BugLogger(s Store) *slog.Logger {
-	if s.Logger() == engine.NoLogger {
+	if s.Logger() == NoLogger {
 		return slog.Default()
 	}
 	return s.Logger()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/candystore/candystore/codec"
 	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/table"
 )
@@ -37,4 +38,16 @@ func TableOf(found Structure) (*Table, error) {
 		return nil, err
 	}
 	return &Table{t, found.(Map)}, nil
+}
+
+// Payload returns an item's value, or why it has none. A value that does not decode is given as its bytes.
+func Payload(t *table.Table, m Message) (table.Value, error) {
+	if m.Damage != nil {
+		return table.Value{}, t.Wrap(m.Damage)
+	}
+	value, err := t.Values.Decode(m.Payload)
+	if err != nil {
+		return table.BlobOf(string(m.Payload)), t.Wrap(fmt.Errorf("item %d: %w: %w", m.ID, codec.ErrDecode, err))
+	}
+	return value, nil
 }

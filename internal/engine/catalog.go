@@ -56,6 +56,11 @@ func (c Catalog) Open(ctx context.Context, name string, definition Definition) (
 	return sp, sp.Wrap(err)
 }
 
+// Follow is Open, but neither creates nor checks anything.
+func (c Catalog) Follow(name string, definition Definition) Space {
+	return c.entries.store.newSpace(name, definition)
+}
+
 // Find returns the structure of a name, which matches exactly first, and then without
 // regard to case. It gives errs.ErrNotFound if there is none. The handle gives
 // errs.ErrConflict once that structure is dropped.
@@ -120,7 +125,7 @@ func (c Catalog) All() iter.Seq2[Space, error] {
 				entry, err = parseCatalogEntry(item.Value)
 				err = s.Wrap(err)
 			}
-			if (err != nil || string(item.Key) != draftName) && !yield(s.newSpace(string(item.Key), entry.Definition), err) {
+			if (err != nil || string(item.Key) != draftName) && !yield(c.Follow(string(item.Key), entry.Definition), err) {
 				return
 			}
 		}
@@ -304,6 +309,6 @@ func (c Catalog) remove(b *batch, name string, namespace uint32) {
 	b.clear(namespace)
 	b.clear(namespace + 1)
 	b.put(c.entries.store.target(catalogNamespace, []byte(name)), nil, false, 0)
-	b.put(c.entries.store.target(sequenceNamespace, sequenceKey(namespace)), nil, false, 0)
+	b.put(c.entries.store.target(noteNamespace, noteKey(namespace)), nil, false, 0)
 	b.rebinds = true
 }

@@ -101,7 +101,7 @@ func TestAStructureThatIsReplacedIsNeverEmpty(t *testing.T) {
 				for range 500 {
 					draft, err := s.Catalog(nil).Draft(ctx, "t", repoDefinition)
 					require.NoError(t, err)
-					require.NoError(t, errors.Join(manyKeysIn(draft), s.Catalog(nil).Publish(ctx, draft.ID(), "t")))
+					require.NoError(t, errors.Join(manyKeysIn(draft), replaceWith(s, draft)))
 				}
 			}, reader, reader, reader)
 		})
@@ -121,11 +121,19 @@ func TestAWalkSaysIfItsStructureWasReplaced(t *testing.T) {
 
 	require.ErrorIs(t, scanBeside(func() error {
 		draft, _ := drafted(t, s)
-		return s.Catalog(nil).Publish(ctx, draft.ID(), "t")
+		return replaceWith(s, draft)
 	}), errs.ErrConflict)
 	require.NoError(t, scanBeside(func() error {
 		_, err := s.Catalog(nil).Open(ctx, "other", repoDefinition)
 		return errors.Join(err, s.Catalog(nil).Drop(ctx, "other"))
 	}))
 	require.NoError(t, scanBeside(func() error { return s.Catalog(nil).Drop(ctx, "t") }))
+}
+
+func replaceWith(s *Store, draft Space) error {
+	old, err := s.Catalog(nil).Find("t")
+	if err != nil {
+		return err
+	}
+	return s.Catalog(nil).Publish(ctx, draft.ID(), "t", old.ID())
 }

@@ -17,7 +17,11 @@ func (s *Store) commit(b *batch) error {
 	if b.rebinds {
 		s.generation.Add(1)
 	}
-	return s.commitRecords(b.records, b.steps)
+	err := s.commitRecords(b.records, b.steps)
+	if s.census.kinds != nil && err == nil {
+		s.census.follow(b.records)
+	}
+	return err
 }
 
 // commitRecords is the one way in which keys change.

@@ -12,11 +12,11 @@ import (
 
 // A structure owns an even namespace and the one after it, its auxiliary one.
 const (
-	rawNamespace      = 0
-	catalogNamespace  = 2 // from a structure's name to its catalogEntry
-	counterNamespace  = 3 // holds nextNamespaceKey
-	sequenceNamespace = 4 // from a structure's namespace to its sequence
-	firstNamespace    = 8 // those between are reserved
+	rawNamespace     = 0
+	catalogNamespace = 2 // from a structure's name to its catalogEntry
+	counterNamespace = 3 // holds nextNamespaceKey
+	noteNamespace    = 4 // from a structure's namespace to its note
+	firstNamespace   = 8 // those between are reserved
 
 	// noNamespace has no keys. It stands for a structure that does not exist.
 	noNamespace = math.MaxUint32 - 1

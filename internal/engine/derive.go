@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -134,25 +133,6 @@ func (st *structure) Reindex(ctx context.Context, change func(e Editor, indexes 
 		return s.catalog.commitEntry(e.batch, st.name, entry)
 	})
 	return pinned, err
-}
-
-// A structure may have a sequence: one number that outlasts Clear, and goes with Drop. It lies outside
-// the structure's namespaces, so that a change to it is in conflict with no transaction.
-
-func sequenceKey(namespace uint32) []byte {
-	return binary.AppendUvarint(make([]byte, 0, binary.MaxVarintLen32), uint64(namespace))
-}
-
-// Sequence returns the structure's.
-func (e Editor) Sequence() (n int64, found bool, err error) {
-	value, found, err := Editor{e.edit, sequenceNamespace}.Get(sequenceKey(e.namespace))
-	n, width := binary.Varint(value)
-	return n, found && width > 0, err
-}
-
-// SetSequence changes it.
-func (e Editor) SetSequence(n int64) {
-	Editor{e.edit, sequenceNamespace}.Put(sequenceKey(e.namespace), binary.AppendVarint(e.Scratch(), n))
 }
 
 // derive runs each structure's deriver once, though two handles may have written to it.

@@ -19,7 +19,7 @@
 //	commit.go      the one way in which keys change
 //	read.go        lookups, which take no lock (reader.go)
 //	iterate.go     walks in the order of hashes (walker.go)
-//	catalog.go     names, stored as keys like any other (definition.go, binding.go, draft.go)
+//	catalog.go     names, stored as keys like any other (definition.go, binding.go, draft.go, census.go)
 //	tx.go          transactions, key by key (txkeys.go) or through operations (preview.go)
 //	snapshots.go   what writers do for snapshots, and snapshot.go what their readers do
 //	operation.go   operations, and their editor.go

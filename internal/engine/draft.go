@@ -45,9 +45,9 @@ func (c Catalog) discardDraft() error {
 	return c.entries.store.commit(&b)
 }
 
-// Publish gives the draft with an ID its name, in place of any structure of that name.
-// It gives errs.ErrConflict if that draft has been published, discarded or replaced.
-func (c Catalog) Publish(ctx context.Context, id uint32, name string) error {
+// Publish gives the draft with an ID its name, in place of the structure with the ID replaced, or with zero of none.
+// It gives errs.ErrConflict if another has that name, or if the draft has been published, discarded or replaced.
+func (c Catalog) Publish(ctx context.Context, id uint32, name string, replaced uint32) error {
 	s := c.entries.store
 	return s.Wrap(s.write(ctx, func() error {
 		draft, err := c.entry(draftName, nil)
@@ -60,6 +60,9 @@ func (c Catalog) Publish(ctx context.Context, id uint32, name string) error {
 		old, err := c.entry(name, nil)
 		if err != nil {
 			return err
+		}
+		if old.namespace != noNamespace && old.namespace != replaced {
+			return fmt.Errorf("%w: somebody has created %q meanwhile", errs.ErrConflict, name)
 		}
 		b := batch{rebinds: true} // An earlier snapshot must not find the draft's keys under the name.
 		if old.namespace != noNamespace {

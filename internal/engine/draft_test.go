@@ -58,7 +58,7 @@ func TestRepairKeepsADraftThatMayHaveBeenPublished(t *testing.T) {
 			s := openSim(t, fsys, manual())
 			draft, want := drafted(t, s)
 			from := s.log.Tail().Offset()
-			require.NoError(t, s.Catalog(nil).Publish(ctx, draft.ID(), "t"))
+			require.NoError(t, s.Catalog(nil).Publish(ctx, draft.ID(), "t", 0))
 			to := s.log.Tail().Offset()
 			if !wholeCommit {
 				to = from + (&datalog.Record{Kind: datalog.Tombstone, Namespace: catalogNamespace}).Size()
@@ -84,17 +84,25 @@ func TestRepairKeepsADraftThatMayHaveBeenPublished(t *testing.T) {
 func TestOnlyTheCurrentDraftCanBePublished(t *testing.T) {
 	s := openSim(t, simfs.New(), manual())
 	published, want := drafted(t, s)
-	require.NoError(t, s.Catalog(nil).Publish(ctx, published.ID(), "t"))
-	assert.ErrorIs(t, s.Catalog(nil).Publish(ctx, published.ID(), "t"), errs.ErrConflict)
+	require.NoError(t, s.Catalog(nil).Publish(ctx, published.ID(), "t", 0))
+	assert.ErrorIs(t, s.Catalog(nil).Publish(ctx, published.ID(), "t", 0), errs.ErrConflict)
 
 	replaced, _ := drafted(t, s)
 	discarded, _ := drafted(t, s)
-	assert.ErrorIs(t, s.Catalog(nil).Publish(ctx, replaced.ID(), "t"), errs.ErrConflict)
+	assert.ErrorIs(t, s.Catalog(nil).Publish(ctx, replaced.ID(), "t", 0), errs.ErrConflict)
 	require.NoError(t, s.Catalog(nil).DiscardDraft(ctx))
-	assert.ErrorIs(t, s.Catalog(nil).Publish(ctx, discarded.ID(), "t"), errs.ErrConflict)
+	assert.ErrorIs(t, s.Catalog(nil).Publish(ctx, discarded.ID(), "t", 0), errs.ErrConflict)
 	assert.Len(t, everyStructure(t, s)["t"], len(want))
 
 	refused, err := s.Catalog(nil).Draft(ctx, "", repoDefinition)
 	require.ErrorIs(t, err, fs.ErrInvalid)
 	assert.Zero(t, refused, "a handle without a namespace would be one on the raw keys")
+}
+
+func TestADraftDoesNotReplaceAStructureThatItsMakerHasNotSeen(t *testing.T) {
+	s := open(t, t.TempDir(), manual(), Environment{})
+	draft, _ := drafted(t, s)
+	_, err := s.Catalog(nil).Open(ctx, "t", repoDefinition)
+	require.NoError(t, err)
+	assert.ErrorIs(t, s.Catalog(nil).Publish(ctx, draft.ID(), "t", 0), errs.ErrConflict)
 }

@@ -28,6 +28,7 @@ type Options struct {
 	ResetOnInvalid      bool
 	Logger              *slog.Logger
 	KeyedHash           bool
+	LockTimeout         time.Duration
 }
 
 // Environment is what a store runs on. The zero value is the real thing.
@@ -70,6 +71,8 @@ func (o Options) Validate() error {
 		return bad("MaxFileSize is %d, and must be from 64 KiB to 1 GiB", o.MaxFileSize)
 	case !(o.CompactionThreshold >= 0 && o.CompactionThreshold <= 1):
 		return bad("CompactionThreshold is %v, and must be from 0 to 1", o.CompactionThreshold)
+	case o.LockTimeout < 0:
+		return bad("LockTimeout is %v, and must not be negative", o.LockTimeout)
 	case o.ReadOnly && o.ResetOnInvalid:
 		return bad("ResetOnInvalid cannot be used with ReadOnly")
 	}

@@ -62,7 +62,7 @@ func (s *Store) Stats() Stats {
 	_ = s.locked(func() error {
 		x := s.index.Load()
 		rows := x.Stats()
-		stats.Keys = rows.Slots - int64(x.Len(catalogNamespace)+x.Len(sequenceNamespace)+x.Len(counterNamespace))
+		stats.Keys = rows.Slots - int64(x.Len(catalogNamespace)+x.Len(noteNamespace)+x.Len(counterNamespace))
 		stats.Rows, stats.IndexBytes, stats.Splits = rows.Rows, rows.Bytes, rows.Splits
 		stats.DataFiles, stats.DataBytes = int64(len(s.log.Files())), s.log.Bytes()
 		stats.WrittenBytes = s.log.Appended()

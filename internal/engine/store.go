@@ -47,6 +47,7 @@ type Store struct {
 	editing   editing
 	waiters   waiters
 	snapshots snapshots
+	census    census
 	derivers  weakmap.Map[uint32, sharedDeriver]
 
 	checkpointMu sync.Mutex
@@ -67,7 +68,7 @@ func Open(path string, options Options, env Environment) (*Store, error) {
 	dir := env.Dir
 	if dir == nil {
 		var err error
-		if path, dir, err = lockFolder(s.env.FS, path, options.ReadOnly, nil); err != nil {
+		if path, dir, err = awaitFolder(s.env.FS, path, options); err != nil {
 			return nil, s.Wrap(err)
 		}
 	}

@@ -17,7 +17,12 @@ var (
 	ErrMismatch = errors.New("structure mismatch")
 	ErrConflict = errors.New("transaction conflict")
 	ErrTxDone   = errors.New("transaction has ended")
+
+	ErrUnknownOutcome = errors.New("the write may or may not have happened")
 )
+
+// ErrUnavailable means that a store in another process cannot be reached now, and may be later.
+var ErrUnavailable = errors.New("the store is unavailable")
 
 // ErrTxReadOnly is ErrReadOnly for a transaction, whose store may well be writable.
 var ErrTxReadOnly error = txReadOnlyError{}

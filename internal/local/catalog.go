@@ -3,6 +3,7 @@ package local
 import (
 	"context"
 	"iter"
+	"slices"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
@@ -19,6 +20,16 @@ func (c catalog) Version(context.Context) (uint64, error) { return c.Catalog.Ver
 
 func (c catalog) Open(ctx context.Context, name string, definition backend.Definition) (backend.Structure, error) {
 	return c.store.structure(c.Catalog.Open(ctx, name, definition))
+}
+
+func (c catalog) Follow(name string, definition backend.Definition) backend.Structure {
+	followed, _ := c.store.structure(c.Catalog.Follow(name, definition), nil)
+	return followed
+}
+
+func (c catalog) Census(ctx context.Context, limit int) ([]backend.Group, error) {
+	groups, err := c.store.Census(ctx, backend.ListKind, limit)
+	return slices.DeleteFunc(groups, func(g backend.Group) bool { return g.Kind == backend.SettingsKind }), err
 }
 
 func (c catalog) Find(_ context.Context, name string) (backend.Structure, error) {

@@ -298,22 +298,22 @@ func (x *Index) appendKey(dst, key []byte) []byte {
 
 // DuplicateError is errs.ErrExists for a second row with the values of an entry.
 type DuplicateError struct {
-	Index  *Index
-	values string
+	Columns []string // their stored names
+	Values  string   // as a message gives them
 }
 
 // Duplicate returns the DuplicateError of an entry.
 func (x *Index) Duplicate(entry []byte) error {
-	parts := make([]string, len(x.By))
+	names, parts := make([]string, len(x.By)), make([]string, len(x.By))
 	for i := range x.By {
 		var value []byte
 		value, entry = cutSortable(entry)
-		parts[i] = x.By[i].Name + " = " + parseSortable(value).Show()
+		names[i], parts[i] = x.By[i].Name, x.By[i].Name+" = "+parseSortable(value).Show()
 	}
-	return &DuplicateError{x, strings.Join(parts, " and ")}
+	return &DuplicateError{names, strings.Join(parts, " and ")}
 }
 
 func (e *DuplicateError) Error() string {
-	return fmt.Sprintf("a row with %s %v", e.values, errs.ErrExists)
+	return fmt.Sprintf("a row with %s %v", e.Values, errs.ErrExists)
 }
 func (e *DuplicateError) Unwrap() error { return errs.ErrExists }

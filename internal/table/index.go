@@ -279,3 +279,13 @@ func (c *IndexColumn) followRenames(before, after *schema.Type) {
 		}
 	}
 }
+
+// Shown describes each that is kept, for people.
+func (indexes Indexes) Shown() (shown []string) {
+	for _, x := range indexes.Kept() {
+		if shown = append(shown, x.String()); x.State == Building {
+			shown[len(shown)-1] += " [unfinished]"
+		}
+	}
+	return shown
+}

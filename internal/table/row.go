@@ -178,3 +178,13 @@ func (t *Table) splitRow(r *Row) error {
 	r.split = true
 	return nil
 }
+
+// ReadAll returns some columns of a stored row.
+func (t *Table) ReadAll(key, value []byte, columns ...*Column) (cells []Value, err error) {
+	stored := Row{Key: key, Value: value}
+	cells = make([]Value, len(columns))
+	for i := 0; i < len(columns) && err == nil; i++ {
+		cells[i], err = t.Read(&stored, columns[i])
+	}
+	return cells, err
+}

@@ -180,3 +180,11 @@ func cutCompact(b []byte) (v Value, rest []byte) {
 	v.bits = n
 	return v, b
 }
+
+// InstantOf returns the time of some Unix nanoseconds, and null for zero.
+func InstantOf(unixNanos int64) Value {
+	if unixNanos == 0 {
+		return Value{}
+	}
+	return TimeOf(time.Unix(0, unixNanos))
+}

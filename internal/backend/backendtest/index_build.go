@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -110,14 +111,14 @@ func (b indexTests) TestABuildMissesNoWriteOfOtherGoroutines(t *testing.T) {
 
 func (b indexTests) TestABuildThatFailsLeavesNoIndex(t *testing.T) {
 	for _, cause := range []string{"its context", "old duplicates", "a writer's duplicate", "a writer's two duplicates"} {
-		t.Run(cause, func(t *testing.T) {
+		test := func(t *testing.T) {
 			s, posts, hear := b.unindexed(t, 1500)
 			building, cancel := context.WithCancel(ctx)
 			defer cancel()
 			want := candy.ErrExists
 			switch cause {
 			case "its context":
-				*hear, want = func(string) { cancel() }, context.Canceled
+				*hear, want = func(string) { cancel(); synctest.Wait() }, context.Canceled
 			case "old duplicates":
 				require.NoError(t, posts.Set(ctx, 0, post{Slug: "p7"}))
 			case "a writer's duplicate":
@@ -139,7 +140,12 @@ func (b indexTests) TestABuildThatFailsLeavesNoIndex(t *testing.T) {
 			require.NoError(t, posts.Delete(ctx, 0))
 			assert.Equal(t, 8, openBlog(t, s).owner(t, "p8"))
 			requireSound(t, s)
-		})
+		}
+		if cause == "its context" { // The build must wait until the news has reached it, perhaps through a socket.
+			t.Run(cause, func(t *testing.T) { b.underFakeClock(t, test) })
+		} else {
+			t.Run(cause, test)
+		}
 	}
 }
 

@@ -104,6 +104,15 @@ func (d *osDir) Open(name string, mode Mode) (File, error) {
 	return f, nil
 }
 
+// Reopen returns another descriptor of the folder, which holds no lock.
+func (d *osDir) Reopen() (*os.File, error) {
+	again, err := d.open(".", os.O_RDONLY, 0)
+	if err != nil {
+		return nil, err
+	}
+	return again.File, nil
+}
+
 func (d *osDir) List() ([]string, error) {
 	again, err := d.open(".", os.O_RDONLY, 0) // Each listing needs an offset of its own.
 	if err != nil {

@@ -33,6 +33,9 @@ func (x exchange) run(s *state) ([]backend.Message, error) {
 func (x exchange) acknowledge(s *state, ended []schedule.Entry) error {
 	for _, d := range x.Acks {
 		it, isHeld, err := s.findHeld(d)
+		if isHeld {
+			s.count(backend.ItemCompleted, 1)
+		}
 		switch {
 		case isHeld && it.place == leased:
 			s.erase(&it)

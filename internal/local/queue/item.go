@@ -29,13 +29,14 @@ type item struct {
 	at       int64 // its position, its time, or the end of its lease
 	attempts int64
 	flags    int64
-	stored   bool // it has a record
+	since    int64 // when a ready item became so, in Unix milliseconds; zero if the queue's timeline says
+	stored   bool  // it has a record
 	backend.Details
 }
 
 // parse reads an item's record, and reports whether it is well formed.
 func (it *item) parse(value []byte) bool {
-	value, ok := record.CutInts(value, &it.at, &it.attempts, &it.place, &it.flags)
+	value, ok := record.CutInts(value, &it.at, &it.attempts, &it.place, &it.flags, &it.since)
 	if len(value) == 0 {
 		return ok
 	}
@@ -50,14 +51,14 @@ func (it *item) parse(value []byte) bool {
 
 func (s *state) putItem(it *item) {
 	if it.stored = true; it.Details == (backend.Details{}) {
-		itemOf(it.id).PutInts(s.Editor, &it.at, &it.attempts, &it.place, &it.flags)
+		itemOf(it.id).PutInts(s.Editor, &it.at, &it.attempts, &it.place, &it.flags, &it.since)
 		return
 	}
 	if it.Key != "" || it.Priority != 0 { // An error alone is safe to lose.
 		s.Require(datalog.JobVersion)
 	}
 	keyLen := int64(len(it.Key))
-	value := record.AppendInts(s.Scratch(), &it.at, &it.attempts, &it.place, &it.flags, &it.Priority, &it.FailedAt, &keyLen)
+	value := record.AppendInts(s.Scratch(), &it.at, &it.attempts, &it.place, &it.flags, &it.since, &it.Priority, &it.FailedAt, &keyLen)
 	itemOf(it.id).Put(s.Editor, append(append(value, it.Key...), it.LastError...))
 }
 

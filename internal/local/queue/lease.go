@@ -109,7 +109,12 @@ func (q *queue) answer(ctx context.Context, d backend.Delivery, n need, fn func(
 }
 
 func (q *queue) Ack(ctx context.Context, d backend.Delivery) error {
-	return q.answer(ctx, d, untouched, (*state).discard)
+	return q.answer(ctx, d, untouched, (*state).complete)
+}
+
+func (s *state) complete(it *item) error {
+	s.count(backend.ItemCompleted, 1)
+	return s.discard(it)
 }
 
 func (q *queue) Extend(ctx context.Context, d backend.Delivery, lease time.Duration) error {
@@ -124,6 +129,11 @@ func (q *queue) Extend(ctx context.Context, d backend.Delivery, lease time.Durat
 
 func (q *queue) Nack(ctx context.Context, d backend.Delivery, nack backend.Nack) error {
 	return q.answer(ctx, d, nothing, func(s *state, it *item) error {
+		if nack.Outcome == backend.Snoozed {
+			s.count(backend.ItemSnoozed, 1)
+		} else if nack.Outcome != backend.Interrupted {
+			s.count(backend.ItemFailed, 1)
+		}
 		switch s.noteError(it, nack.Error); {
 		case nack.Outcome == backend.Snoozed || nack.Outcome == backend.Interrupted:
 			it.attempts--

@@ -34,7 +34,9 @@ func (q *queue) Remove(ctx context.Context, id int64, acceptor backend.Acceptor)
 			if err != nil || it.id == 0 {
 				return false, err
 			}
-			q.watchers.announce(s, &it)
+			if q.watchers.announce(s, &it); refusal == nil {
+				s.count(backend.ItemRemoved, 1)
+			}
 			return true, s.dispose(&it, text, backend.Back)
 		})
 	}

@@ -108,7 +108,7 @@ func (m *mender) step(s *state) (done bool, err error) {
 	default:
 		old := m.order[0]
 		m.order = m.order[1:]
-		it := item{id: old.id, attempts: old.attempts, Details: old.Details}
+		it := item{id: old.id, attempts: old.attempts, since: old.since, Details: old.Details}
 		holder, err := s.holderOf(it.Key)
 		if err != nil {
 			return true, err

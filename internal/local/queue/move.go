@@ -10,16 +10,22 @@ import (
 
 // This file has the ways in which an item changes its place.
 
-// enqueue makes an item, which is in no place, ready.
+// enqueue makes an item, which is in no place, ready. That counts from it.since, or else from now.
 func (s *state) enqueue(it *item, end backend.End) error {
 	line, position := s.nextPosition(s.priorityOf(it), it.id, end)
 	s.changed, it.place, it.at = true, ready, position
 	if it.at != it.id || it.attempts != 0 || it.stored || it.Details != (backend.Details{}) {
-		s.slots++
+		if s.slots++; it.since == 0 {
+			it.since = s.Now().UnixMilli()
+		}
 		itemOf(it.id).PrefetchNext(s.Editor)
 		slotOf(it.at).PrefetchNext(s.Editor)
 		s.putItem(it)
 		slotOf(it.at).PutInts(s.Editor, &it.id)
+	} else if !s.isDead {
+		if err := s.markPush(it.id); err != nil {
+			return err
+		}
 	}
 	return line.Push(s.Editor, end, it.at)
 }
@@ -32,7 +38,7 @@ func (s *state) schedule(it *item, place, at int64) error {
 // assign is schedule, but leaves it to the caller to add the entry to its tree.
 func (s *state) assign(it *item, place, at int64) schedule.Entry {
 	s.changed, s.last = true, max(s.last, it.id)
-	it.place, it.at = place, at
+	it.place, it.at, it.since = place, at, 0
 	s.putItem(it)
 	if place == leased && s.leased.Len == 0 {
 		s.session = s.clock.session
@@ -95,6 +101,7 @@ func (s *state) erase(it *item) {
 // moveToDead moves an item to the dead letters, and returns the bytes that it copied.
 // If the payload is damaged, the item goes without it.
 func (s *state) moveToDead(it *item) (int, error) {
+	s.count(backend.ItemDied, 1)
 	payload, err := s.payload(nil, it.id)
 	damaged := errors.Is(err, errs.ErrCorrupt)
 	if err == nil || damaged {

@@ -112,6 +112,7 @@ func (p push) run(s *state) (result pushed, err error) {
 	if p.Tick != nil && err == nil {
 		err = s.setLastTick(p.Tick.Name, p.Tick.Last)
 	}
+	s.count(backend.ItemPushed, len(p.Payloads))
 	later := p.At != 0 && p.At > s.Now().UnixNano()
 	for i := 0; i < len(p.Payloads) && err == nil; i++ {
 		it := item{id: result.id + int64(i)}

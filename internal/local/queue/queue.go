@@ -66,20 +66,6 @@ func (q *queue) Peek(ctx context.Context, end backend.End) (backend.Message, err
 	return found.Message, nil
 }
 
-func (q *queue) Stats(ctx context.Context) (backend.QueueStats, error) {
-	return performFunc(ctx, q, call{need: everything}, func(s *state) (backend.QueueStats, error) {
-		stats := backend.QueueStats{Ready: int(s.readyLen()), Delayed: int(s.delayed.Len), InFlight: int(s.leased.Len)}
-		if s.isDead {
-			return stats, nil
-		}
-		err := s.withOther(func(dead *state) error {
-			stats.Dead = int(dead.readyLen() + dead.delayed.Len + dead.leased.Len)
-			return nil
-		})
-		return stats, err
-	})
-}
-
 func (q *queue) Len(ctx context.Context) (int, error) {
 	return performFunc(ctx, q, call{need: everything}, readyLen)
 }

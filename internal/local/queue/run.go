@@ -3,7 +3,9 @@ package queue
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 )
 
@@ -16,6 +18,7 @@ type Shared struct {
 	highest int64
 
 	watchers watchers // has a lock of its own
+	events   [len(backend.Events{})]atomic.Int64
 }
 
 // memo is a queue's state as the last call left it, which spares the next from reading it.
@@ -67,10 +70,11 @@ func (q *queue) stateIn(e engine.Editor) (*state, error) {
 		m, e = &q.dead, e.Auxiliary()
 	}
 	if q.InTx() {
-		s := new(state)
+		s := &state{handle: q}
 		return s, s.load(e, q.isDead, q.clock)
 	}
 	isCurrent := e.IsAt(m.mark)
+	m.handle = q
 	if e.MarkAtCommit(&m.mark); isCurrent {
 		m.Editor = e
 		return &m.state, nil

@@ -123,12 +123,13 @@ func (s *state) settleLeases() (settled bool, err error) {
 
 // noteLostLease is noteError for an item whose lease has run out.
 func (s *state) noteLostLease(it *item) {
-	if s.session != s.clock.session {
+	if s.count(backend.ItemFailed, 1); s.session != s.clock.session {
 		s.noteError(it, "the store was closed, or its process died, during the attempt")
 		return
 	}
 	s.noteError(it, "the lease ran out")
 	it.FailedAt -= s.uptime() - it.at
+	it.since = it.FailedAt / int64(time.Millisecond)
 }
 
 func (s *state) settleDelays() (settled bool, err error) {
@@ -145,7 +146,7 @@ func (s *state) settleDelays() (settled bool, err error) {
 			return false, err
 		}
 		it, err := s.expect(entry.ID)
-		if err == nil {
+		if it.since = it.at / int64(time.Millisecond); err == nil {
 			err = s.requeue(&it, backend.Back)
 		}
 		if err != nil {

@@ -20,6 +20,8 @@
 package queue
 
 import (
+	"time"
+
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/local/chain"
 	"github.com/candystore/candystore/internal/local/record"
@@ -45,8 +47,11 @@ var stateName = record.Name{Tag: stateTag}
 type state struct {
 	engine.Editor
 	clock   *Clock
+	handle  *queue // whose operation this is; nil in Verify and Repair
 	isDead  bool
 	changed bool
+
+	nextMark time.Duration // the uptime until which the timeline needs none
 
 	// What settling the dead queue found in the main one.
 	mainChanged  bool
@@ -77,7 +82,7 @@ func (s *state) fields() [20]*int64 {
 }
 
 func (s *state) load(e engine.Editor, isDead bool, clock *Clock) error {
-	s.Editor, s.clock, s.isDead, s.changed = e, clock, isDead, false
+	s.Editor, s.clock, s.isDead, s.changed, s.nextMark = e, clock, isDead, false, 0
 	s.leased.Tag, s.delayed.Tag = leasedTag, delayedTag
 	fields := s.fields()
 	if _, err := stateName.GetInts(e, fields[:]...); err != nil {
@@ -106,7 +111,7 @@ func (s *state) save() {
 
 // withOther runs fn on the dead queue of a main one, or the reverse.
 func (s *state) withOther(fn func(*state) error) error {
-	var other state
+	other := state{handle: s.handle}
 	if err := other.load(s.Auxiliary(), !s.isDead, s.clock); err != nil {
 		return err
 	}

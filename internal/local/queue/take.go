@@ -71,6 +71,9 @@ func (t take) run(s *state) (bool, error) {
 	if err != nil || it.id != t.id {
 		return false, err
 	}
+	if t.refusal == "" {
+		return true, s.complete(&it)
+	}
 	return true, s.dispose(&it, t.refusal, t.end.Opposite())
 }
 

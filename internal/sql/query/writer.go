@@ -187,8 +187,8 @@ func explainDuplicate(t *relation, err error) error {
 		return err
 	}
 	var names []string
-	for _, indexed := range duplicate.Index.By {
-		names = append(names, t.name+"."+shownName(t, indexed.Name))
+	for _, stored := range duplicate.Columns {
+		names = append(names, t.name+"."+shownName(t, stored))
 	}
 	return fmt.Errorf("%w (UNIQUE constraint failed: %s)", err, strings.Join(names, ", "))
 }

@@ -5,9 +5,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"time"
 
-	"github.com/candystore/candystore/codec"
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/schema"
 	"github.com/candystore/candystore/internal/table"
@@ -45,38 +43,49 @@ func Of(ctx context.Context, structure backend.Structure) (Dump, error) {
 }
 
 // OfRaw returns the content of a store's raw key space.
-func OfRaw(ctx context.Context, store backend.Store) Dump {
-	return Dump{Columns: []string{"key", "value"}, Rows: rows(store.Raw().All(ctx), func(e backend.Entry) (Row, error) {
+func OfRaw(ctx context.Context, raw backend.Map) Dump {
+	return Dump{Columns: []string{"key", "value"}, Rows: rows(raw.All(ctx), func(e backend.Entry) (Row, error) {
 		return Row{table.BlobOf(string(e.Key)), table.BlobOf(string(e.Value))}, nil
 	})}
 }
 
+// Get returns the entry of one key of a repo, a list or a cache, with the columns that Of gives it.
+func Get(ctx context.Context, t *table.Table, structure backend.Structure, key []byte) (Dump, error) {
+	if c, isCache := structure.(backend.Cache); isCache {
+		value, expires, err := c.Get(ctx, nil, key)
+		return ofCache(t, only(backend.Entry{Key: key, Value: value, Expires: expires})), err
+	}
+	value, err := structure.(backend.Keyed).Load(ctx, nil, key)
+	if structure.Definition().Kind == backend.ListKind {
+		return ofList(t, only(backend.Item{Key: key, Value: value})), err
+	}
+	return ofRows(t, only(backend.Entry{Key: key, Value: value})), err
+}
+
+func only[T any](item T) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) { yield(item, nil) }
+}
+
 func ofList(t *table.Table, items iter.Seq2[backend.Item, error]) Dump {
 	return Dump{Columns: []string{"key", "value"}, Rows: rows(items, func(item backend.Item) (Row, error) {
-		return read(t, item.Key, item.Value, t.Key, t.Value)
+		return t.ReadAll(item.Key, item.Value, t.Key, t.Value)
 	})}
 }
 
 func ofCache(t *table.Table, entries iter.Seq2[backend.Entry, error]) Dump {
 	return Dump{Columns: []string{"key", "value", "expires"}, Rows: rows(entries, func(e backend.Entry) (Row, error) {
-		row, err := read(t, e.Key, e.Value, t.Key, t.Value)
-		return append(row, instant(e.Expires)), err
+		row, err := t.ReadAll(e.Key, e.Value, t.Key, t.Value)
+		return append(row, table.InstantOf(e.Expires)), err
 	})}
 }
 
 func ofQueue(t *table.Table, items iter.Seq2[backend.Stored, error]) Dump {
 	return Dump{Columns: []string{"id", "state", "attempts", "due", "value"}, Rows: rows(items, func(item backend.Stored) (Row, error) {
-		if item.Damage != nil {
-			return nil, t.Wrap(item.Damage)
+		value, err := backend.Payload(t, item.Message)
+		if err != nil && (item.State != backend.StateDead || item.Damage != nil) { // A dead one's bytes may be the evidence.
+			return nil, err
 		}
-		value, err := t.Values.Decode(item.Payload)
-		if err != nil && item.State != backend.StateDead {
-			return nil, t.Wrap(fmt.Errorf("item %d: %w: %w", item.ID, codec.ErrDecode, err))
-		}
-		if err != nil { // That may be what it died of, and its bytes are the evidence.
-			value = table.BlobOf(string(item.Payload))
-		}
-		return Row{table.IntOf(item.ID), table.TextOf(string(item.State)), table.IntOf(item.Attempt), instant(item.Due), value}, nil
+		return Row{table.IntOf(item.ID), table.TextOf(string(item.State)), table.IntOf(item.Attempt), table.InstantOf(item.Due), value}, nil
 	})}
 }
 
@@ -92,21 +101,4 @@ func rows[T any](items iter.Seq2[T, error], rowOf func(T) (Row, error)) iter.Seq
 			}
 		}
 	}
-}
-
-func read(t *table.Table, key, value []byte, columns ...*table.Column) (row Row, err error) {
-	stored := table.Row{Key: key, Value: value}
-	row = make(Row, len(columns))
-	for i := 0; i < len(columns) && err == nil; i++ {
-		row[i], err = t.Read(&stored, columns[i])
-	}
-	return row, err
-}
-
-// instant returns null for zero, which stands for no time.
-func instant(unixNanos int64) table.Value {
-	if unixNanos == 0 {
-		return table.Value{}
-	}
-	return table.TimeOf(time.Unix(0, unixNanos))
 }

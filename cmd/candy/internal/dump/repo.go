@@ -5,50 +5,66 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"iter"
 	"math"
 	"slices"
 
 	"github.com/candystore/candystore/internal/backend"
-	"github.com/candystore/candystore/internal/schema"
+	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/table"
 )
 
 // sortMemory bounds the keys that are held to put a repo in order.
 const sortMemory = 64 << 20
 
-// Get returns the row of one key of a repo.
-func Get(ctx context.Context, t *backend.Table, key []byte) (Row, error) {
-	value, err := t.Rows.Load(ctx, nil, key)
-	if err != nil {
-		return nil, err
-	}
-	return read(t.Table, key, value, t.Columns...)
-}
-
-// Columns returns the names of a repo's columns.
-func Columns(t *table.Table) []string {
-	names := make([]string, len(t.Columns))
-	for i, c := range t.Columns {
-		names[i] = c.Name
-	}
-	return names
-}
-
 // ofRepo goes by key where it can, so that numbered rows leave in the order in
 // which they came, and two exports can be compared.
 func ofRepo(ctx context.Context, t *backend.Table, memory int) Dump {
-	var hints []schema.Hints
+	if keys, ok := sortedKeys(ctx, t, memory); ok {
+		return ofRows(t.Table, loadAll(ctx, t.Rows, keys))
+	}
+	return ofRows(t.Table, t.Rows.All(ctx))
+}
+
+func ofRows(t *table.Table, entries iter.Seq2[backend.Entry, error]) (d Dump) {
 	for _, c := range t.Columns {
-		hints = append(hints, c.Hints)
+		d.Columns, d.Hints = append(d.Columns, c.Name), append(d.Hints, c.Hints)
 	}
-	keys, ok := sortedKeys(ctx, t, memory)
-	if !ok {
-		return Dump{Columns(t.Table), hints, rows(t.Rows.All(ctx), func(e backend.Entry) (Row, error) {
-			return read(t.Table, e.Key, e.Value, t.Columns...)
-		})}
+	d.Rows = rows(entries, func(e backend.Entry) (Row, error) { return t.ReadAll(e.Key, e.Value, t.Columns...) })
+	return d
+}
+
+// loadAll reads about a MiB of rows at a time, since each call may be a round trip.
+func loadAll(ctx context.Context, m backend.Map, keys iter.Seq[[]byte]) iter.Seq2[backend.Entry, error] {
+	return func(yield func(backend.Entry, error) bool) {
+		var batch [][]byte
+		var room backend.Results
+		size := 1
+		flush := func() bool {
+			values, batchErr := m.GetMany(ctx, batch, &room)
+			largest := 1
+			for i, key := range batch {
+				e, err := backend.Entry{Key: key}, error(nil)
+				if batchErr == nil && values[i].Present {
+					e.Value = values[i].Bytes
+				} else { // That tells which row has failed, and why.
+					e.Value, err = m.Load(ctx, nil, key)
+				}
+				if largest = max(largest, len(e.Value)); !yield(e, err) || err != nil && !errors.Is(err, errs.ErrCorrupt) {
+					return false
+				}
+			}
+			batch, size = batch[:0], max(min(2*size, 256, 1<<20/largest), 1)
+			return true
+		}
+		for key := range keys {
+			if batch = append(batch, key); len(batch) == size && !flush() {
+				return
+			}
+		}
+		flush()
 	}
-	return Dump{Columns(t.Table), hints, rows(keys, func(key []byte) (Row, error) { return Get(ctx, t, key) })}
 }
 
 // sortKey locates a key in one shared buffer, which spares each an allocation and
@@ -62,7 +78,7 @@ type sortKey struct {
 const sortKeySize = 16
 
 // sortedKeys reports false if the keys take too much memory, or one cannot be read.
-func sortedKeys(ctx context.Context, t *backend.Table, memory int) (iter.Seq2[[]byte, error], bool) {
+func sortedKeys(ctx context.Context, t *backend.Table, memory int) (iter.Seq[[]byte], bool) {
 	n, err := t.Rows.Len(ctx)
 	if memory -= n * sortKeySize; err != nil || memory < 0 {
 		return nil, false
@@ -90,9 +106,9 @@ func sortedKeys(ctx context.Context, t *backend.Table, memory int) (iter.Seq2[[]
 	slices.SortFunc(keys, func(a, b sortKey) int {
 		return cmp.Or(cmp.Compare(a.class, b.class), bytes.Compare(buffer[a.orderStart:a.orderEnd], buffer[b.orderStart:b.orderEnd]))
 	})
-	return func(yield func([]byte, error) bool) {
+	return func(yield func([]byte) bool) {
 		for _, k := range keys {
-			if !yield(buffer[k.start:][:k.size:k.size], nil) {
+			if !yield(buffer[k.start:][:k.size:k.size]) {
 				return
 			}
 		}

@@ -1,7 +1,6 @@
 package load
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/candystore/candystore/cmd/candy/internal/cell"
 	"github.com/candystore/candystore/cmd/candy/internal/input"
-	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/schema"
 	"github.com/candystore/candystore/internal/table"
 )
@@ -116,9 +114,8 @@ func Key(t *table.Table, text string) ([]byte, error) {
 
 // Value encodes a value as it is typed on a command line: a JSON object if the
 // table has fields, and otherwise the value itself.
-func Value(ctx context.Context, into *backend.Table, key []byte, text string) ([]byte, error) {
-	t := into.Table
-	if exists, _ := into.Rows.Has(ctx, key); !exists { // If the store fails, so will the write.
+func Value(t *table.Table, key []byte, isNew bool, text string) ([]byte, error) {
+	if isNew {
 		if err := checkKeysWritable(t); err != nil {
 			return nil, err
 		}

@@ -28,8 +28,10 @@ type Result struct {
 type loader struct {
 	*Plan
 	encoder
-	old   backend.Map // nil if the table is new
-	draft backend.Map
+	store    backend.Store
+	isShared bool
+	old      backend.Map // nil if the table is new
+	draft    backend.Map
 
 	judge      *infer.Judge
 	keyColumn  *column // nil if rows are numbered
@@ -38,10 +40,10 @@ type loader struct {
 	rows, memory int64
 }
 
-// Load adds the rows to a table, which it creates if need be. Nothing else may
-// write to the store meanwhile.
-func (p *Plan) Load(ctx context.Context, store backend.Store, name string) (Result, error) {
-	l := &loader{Plan: p, encoder: encoder{fromJSON: p.file.IsJSON}}
+// Load adds the rows to a table, which it creates if need be. IsShared says that others
+// may write to the store meanwhile.
+func (p *Plan) Load(ctx context.Context, store backend.Store, isShared bool, name string) (Result, error) {
+	l := &loader{Plan: p, store: store, isShared: isShared, encoder: encoder{fromJSON: p.file.IsJSON}}
 	catalog := store.Catalog(nil)
 	err := l.begin(ctx, catalog, name)
 	if err == nil {
@@ -152,6 +154,9 @@ func (l *loader) stage(ctx context.Context) error {
 }
 
 func (l *loader) stageRow(ctx context.Context, row input.Row) error {
+	if err := l.makeWay(ctx); err != nil {
+		return err
+	}
 	key, err := l.keyOf(row)
 	if err != nil {
 		return err
@@ -214,7 +219,7 @@ func (l *loader) insert(ctx context.Context, key, value []byte) error {
 		case err != nil:
 			return err
 		case taken:
-			return fmt.Errorf("table %q has the key %s already", l.old.Name(), l.table.ShowKey(key))
+			return l.errTaken(key)
 		}
 	}
 	added, err := l.draft.CompareAndSwap(ctx, key, backend.Value{}, backend.Some(value))
@@ -223,6 +228,10 @@ func (l *loader) insert(ctx context.Context, key, value []byte) error {
 	}
 	key = bytes.Clone(key)
 	return fmt.Errorf("the key %s is repeated from line %d", l.table.ShowKey(key), l.firstLineOf(key))
+}
+
+func (l *loader) errTaken(key []byte) error {
+	return fmt.Errorf("table %q has the key %s already", l.old.Name(), l.table.ShowKey(key))
 }
 
 // firstLineOf reads the file once more, to show both ends of a repetition.
