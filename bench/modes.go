@@ -39,6 +39,8 @@ var commands = []command{
 	{name: "indexes", measure: indexes, time: time.Second, stores: indexStores()},
 	{name: "scale", measure: scale, keys: 10_000_000},
 	{name: "structures", measure: structures, runs: 3},
+	{name: "share", measure: measureShare, keys: 50_000, linux: true},
+	{name: "admin", measure: measureAdmin, keys: 10_000_000},
 	{name: "recovery", measure: recovery, keys: 10_000_000, runs: 3},
 }
 

@@ -26,6 +26,8 @@ func TestEachModeReportsItsRatiosAndLeavesNoFiles(t *testing.T) {
 		"sync -time 1ms":               `64 writers / 1 writer`,
 		"typed":                        `GetMany of 64 keys / Repo.Get`,
 		"snapshot":                     `SELECT beside a writer / alone`,
+		"share":                        `Repo.Get / bare echo`,
+		"admin":                        `\ndelayed jobs +1.00`,
 		"amplification":                `process's count`,
 		"cold":                         `32 MiB\)`,
 		"sql -time 1ms":                `select by key +[a-z]+`,

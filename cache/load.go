@@ -221,5 +221,5 @@ func (l loading[K, V]) callLoader(ctx context.Context) (_ []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.codecs.Encode(nil, loaded)
+	return l.codecs.Encode(context.WithoutCancel(ctx), nil, loaded)
 }

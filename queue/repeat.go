@@ -42,7 +42,7 @@ func (q *Queue[T]) Repeat(ctx context.Context, name string, s Schedule, v T) err
 	r, last := repeater[T]{q, name, s, nil}, time.Now().Round(0)
 	_, err := r.next(last)
 	if err == nil {
-		r.payload, err = q.codecs.Encode(nil, v)
+		r.payload, err = q.codecs.Encode(ctx, nil, v)
 	}
 	for err == nil {
 		err = q.persist(ctx, func() (err error) {

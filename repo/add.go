@@ -17,7 +17,7 @@ import (
 func Add[K ~int | ~int32 | ~int64 | ~uint | ~uint32 | ~uint64, V any](ctx context.Context, r *Repo[K, V], value V) (K, error) {
 	c := r.keyed.Begin()
 	defer c.End()
-	if err := c.EncodeValue(value); err != nil {
+	if err := c.EncodeValue(ctx, value); err != nil {
 		return 0, err
 	}
 	for {

@@ -123,7 +123,7 @@ func (at address) exists(ctx context.Context) (bool, error) {
 
 func (a *app) get(ctx context.Context, at address) error {
 	if at.table != nil {
-		found, err := dump.Get(ctx, at.table, at.in, at.key)
+		found, err := dump.Get(ctx, at.in, at.key)
 		if err != nil {
 			return err
 		}

@@ -109,11 +109,11 @@ func appendComments(all []definition, found backend.Structure) ([]definition, er
 	if err != nil {
 		return all, err
 	}
-	types := showType(t.Values.Type)
-	if kind != backend.QueueKind {
-		types = showType(t.Keys.Type) + " to " + types
+	text := fmt.Sprintf("-- %s %q", kind, name)
+	if kind != backend.QueueKind { // The catalog does not have its type.
+		text += output.Escape(": " + showType(t.Keys.Type) + " to " + showType(t.Values.Type))
 	}
-	return append(all, definition{name, kind, fmt.Sprintf("-- %s %q: %s", kind, name, output.Escape(types))}), nil
+	return append(all, definition{name, kind, text}), nil
 }
 
 func showType(t *schema.Type) string {

@@ -50,9 +50,6 @@ func (c *Client) live() *session {
 	return nil
 }
 
-// abandon makes the next call connect anew. The session's own calls still get what has come for them.
-func (c *Client) abandon(s *session) { s.end(broke(net.ErrClosed)) }
-
 func (c *Client) connect(ctx context.Context) (*session, error) {
 	if s := c.live(); s != nil {
 		return s, nil

@@ -1,13 +1,9 @@
 package remote
 
-// What the tests need to speak the protocol by hand.
-type Header = header
-
 const (
 	Version         = version
 	MaxSessions     = maxSessions
 	MaxTransactions = maxTransactions
-	MaxCalls        = maxCalls
 )
 
 // Shapes returns that of each verb.

@@ -172,6 +172,7 @@ func TestAStalledClientIsDroppedWithAllThatItHeld(t *testing.T) {
 func TestAStalledOwnerHoldsNoCallForLong(t *testing.T) {
 	served(t, func(t *testing.T, f fixture) {
 		_, q := f.queues(t)
+		storetest.Must(q.Push(ctx, 0))(t)
 		f.wire.last.Load().isDeaf.Store(true)
 		brief, cancel := context.WithTimeout(ctx, time.Second)
 		defer cancel()
@@ -184,7 +185,7 @@ func TestAStalledOwnerHoldsNoCallForLong(t *testing.T) {
 		_, err = f.client.Get([]byte("k"))
 		assert.ErrorContains(t, err, "has sent nothing")
 		assert.LessOrEqual(t, time.Since(start), frame.Patience)
-		assert.Equal(t, 1, storetest.Must(q.Len(ctx))(t))
+		assert.Equal(t, 2, storetest.Must(q.Len(ctx))(t))
 	})
 }
 
@@ -292,7 +293,7 @@ func TestAnOwnerOfAnotherReleaseIsNamed(t *testing.T) {
 }
 
 func TestTheProtocolChangesOnlyWithItsVersion(t *testing.T) {
-	known := map[int]string{1: "FINGERPRINT"}
+	known := map[int]string{1: "b8ad9bddb4f15015"}
 	assert.Equal(t, known[remote.Version], fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, remote.Shapes()))),
 		"a verb or one of its types has changed: if the last version is released, raise it")
 }

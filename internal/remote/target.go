@@ -116,7 +116,7 @@ func (t target) call(ctx context.Context, r request) ([]byte, error) {
 			}
 			return nil, t.Wrap(failure)
 		}
-		t.client.abandon(s)
+		s.abandon()
 	}
 }
 

@@ -1,6 +1,7 @@
 package typed
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"reflect"
@@ -65,13 +66,13 @@ func (c *Call[K, V]) EncodeKey(key K) error {
 }
 
 // EncodeValue sets c.Value.
-func (c *Call[K, V]) EncodeValue(value V) (err error) {
-	c.Value, err = c.codecs.Encode(c.Value[:0], value)
+func (c *Call[K, V]) EncodeValue(ctx context.Context, value V) (err error) {
+	c.Value, err = c.codecs.Encode(ctx, c.Value[:0], value)
 	return err
 }
 
 // Encode appends a value to dst, and holds it to the size limit.
-func (s *Codecs[K, V]) Encode(dst []byte, value V) ([]byte, error) {
+func (s *Codecs[K, V]) Encode(ctx context.Context, dst []byte, value V) ([]byte, error) {
 	encoded, err := s.values.Append(dst, value)
 	switch {
 	case err != nil:
@@ -79,7 +80,7 @@ func (s *Codecs[K, V]) Encode(dst []byte, value V) ([]byte, error) {
 	case len(encoded)-len(dst) > backend.MaxValueSize:
 		return dst, s.Wrap(backend.CheckSizes(nil, encoded[len(dst):]))
 	case !s.hasWritten.Load():
-		if err := s.reconcile(true); err != nil {
+		if err := s.reconcile(ctx, true); err != nil {
 			return dst, err
 		}
 		s.hasWritten.Store(true)

@@ -13,11 +13,11 @@ import (
 	"github.com/candystore/candystore/internal/table"
 )
 
-// reconcile holds the codec to the stored values, and has the catalog remember it. Of a repo
-// the catalog remembers the types too, since they are a table's columns. This runs when the
+// reconcile holds the codec to the stored values, and has the catalog remember it. Except of a queue,
+// the catalog remembers the types too, so that SQL and the command write only what Go can read. This runs when the
 // handle is opened, and again before its first write.
-func (s *Codecs[K, V]) reconcile(isWriting bool) error {
-	ctx, catalog, own := context.Background(), s.Store.Catalog(nil), s.structure.Definition()
+func (s *Codecs[K, V]) reconcile(ctx context.Context, isWriting bool) error {
+	catalog, own := s.Store.Catalog(nil), s.structure.Definition()
 	for {
 		found, err := catalog.FindExactly(ctx, s.structure.Name())
 		if errors.Is(err, errs.ErrNotFound) {
@@ -32,7 +32,7 @@ func (s *Codecs[K, V]) reconcile(isWriting bool) error {
 		opened := describe(own.Kind, s.keys, s.values)
 		unwrap, _ := s.values.(decompressor)
 		isTakenOver, err := checkValues(ctx, s.structure, stored, opened.Format, unwrap, isWriting)
-		if err != nil || !isTakenOver && (own.Kind != backend.MapKind || isWriting) {
+		if err != nil || !isTakenOver && (own.Kind == backend.QueueKind || isWriting) {
 			return err
 		}
 		n, err := s.structure.Len(ctx)
@@ -61,7 +61,7 @@ func describe[K, V any](kind string, keys codec.Codec[K], values codec.Codec[V])
 	if format := formatOf(values); format != schema.Msgpack {
 		d.Format = format
 	}
-	if kind != backend.MapKind {
+	if kind == backend.QueueKind {
 		d.encoded = d.Encode()
 		return d
 	}

@@ -131,7 +131,7 @@ func (s Keyed[K, V]) Update(ctx context.Context, key K, fn func(V, bool) (V, err
 	}
 	err = s.modify(ctx, c, key, func(current V, found bool) (_ backend.Value, _ bool, err error) {
 		if next, err = fn(current, found); err == nil {
-			err = c.EncodeValue(next)
+			err = c.EncodeValue(ctx, next)
 		}
 		return backend.Some(c.Value), true, err
 	})

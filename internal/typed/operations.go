@@ -28,7 +28,7 @@ func (c *Call[K, V]) PrepareBoth(ctx context.Context, key K, value V) error {
 	if err := c.Prepare(ctx, key); err != nil {
 		return err
 	}
-	return c.EncodeValue(value)
+	return c.EncodeValue(ctx, value)
 }
 
 // PrepareAll is Prepare for many keys, whose bytes it keeps in c.Stored.
@@ -50,7 +50,7 @@ func (c *Call[K, V]) PrepareValues(ctx context.Context, values []V) (encoded [][
 	encoded, c.Value = c.one[:0], c.Value[:0]
 	for i := 0; i < len(values) && len(c.Value) <= backend.MaxCommitSize; i++ {
 		start := len(c.Value)
-		if c.Value, err = c.codecs.Encode(c.Value, values[i]); err != nil {
+		if c.Value, err = c.codecs.Encode(ctx, c.Value, values[i]); err != nil {
 			return nil, err
 		}
 		encoded = append(encoded, c.Value[start:])

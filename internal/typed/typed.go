@@ -52,7 +52,7 @@ func Open[S backend.Structure, K comparable, V any](store backend.Store, kind, n
 	if s.structure, err = store.Catalog(nil).Open(context.Background(), name, definition); err != nil {
 		return structure, nil, err
 	}
-	return s.structure.(S), s, s.reconcile(false)
+	return s.structure.(S), s, s.reconcile(context.Background(), false)
 }
 
 // Wrap adds the names of the store and the structure to an error.

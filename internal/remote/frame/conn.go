@@ -14,10 +14,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/candystore/candystore/internal/errs"
@@ -76,68 +74,29 @@ func (b Buffer) Check() error {
 	return nil
 }
 
-// Conn may have one reader, and any number of writers.
+// Conn may have one reader at a time, and any number of writers.
 type Conn struct {
-	conn    net.Conn
-	in      *bufio.Reader
-	header  [headerSize]byte
-	writing chan struct{} // a lock whose wait a context can end
+	conn          net.Conn
+	source        impatientReader
+	in            *bufio.Reader // of source
+	header        [headerSize]byte
+	writing       chan struct{} // a lock whose wait a context can end
+	writeDeadline time.Time     // under it
 }
 
 // NewConn takes over a connection.
 func NewConn(conn net.Conn) *Conn {
-	return &Conn{conn: conn, in: bufio.NewReaderSize(&impatientReader{conn: conn}, 16<<10), writing: make(chan struct{}, 1)}
+	c := &Conn{conn: conn, source: impatientReader{conn: conn}, writing: make(chan struct{}, 1)}
+	c.in = bufio.NewReaderSize(&c.source, 16<<10)
+	return c
 }
 
 // Close makes every read and write fail.
 func (c *Conn) Close() { _ = c.conn.Close() } // Nothing is buffered, so nothing can be lost.
 
-// impatientReader fails once the peer has been silent for too long.
-type impatientReader struct {
-	conn    net.Conn
-	renewed time.Time
-}
-
-func (r *impatientReader) Read(p []byte) (int, error) {
-	if now := time.Now(); now.Sub(r.renewed) > time.Second { // Moving a deadline takes a lock in the runtime.
-		r.renewed = now
-		_ = r.conn.SetReadDeadline(now.Add(Patience)) // If it is closed, Read says so.
-	}
-	n, err := r.conn.Read(p)
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		err = fmt.Errorf("the peer has sent nothing for %v", Patience)
-	}
-	return n, err
-}
-
-// Read returns the next frame that is no heartbeat. Its body may take limit bytes.
-func (c *Conn) Read(limit int) (f Frame, err error) {
-	for f.Kind = Heartbeat; f.Kind == Heartbeat && err == nil; {
-		if _, err := io.ReadFull(c.in, c.header[:]); err != nil {
-			return f, err
-		}
-		size := binary.LittleEndian.Uint32(c.header[:])
-		f.Kind, f.ID = Kind(c.header[4]), binary.LittleEndian.Uint64(c.header[5:])
-		if int64(size) > int64(limit) || f.Kind < Hello || f.Kind > Goodbye {
-			return f, fmt.Errorf("%w: of kind %d and %d bytes", ErrMalformed, f.Kind, size)
-		}
-		f.Body, err = c.readBody(int(size))
-	}
-	return f, err
-}
-
-// readBody takes memory only as the bytes arrive, since the size may be a lie.
-func (c *Conn) readBody(size int) (body []byte, err error) {
-	for len(body) < size && err == nil {
-		had, step := len(body), min(size-len(body), max(len(body), 64<<10))
-		body = slices.Grow(body, step)[:had+step]
-		_, err = io.ReadFull(c.in, body[had:])
-	}
-	return body, err
-}
-
 // Write sends a frame, which must have passed Check. After an error the peer will not get the whole
-// of it. The connection is then closed, unless the context has ended before any of it was sent.
+// of it. If the peer has stalled, the connection is then closed, unless the context has ended before
+// any of the frame was sent. If the peer has hung up, what it has sent can still be read.
 func (c *Conn) Write(ctx context.Context, kind Kind, id uint64, b Buffer) error {
 	binary.LittleEndian.PutUint32(b, uint32(len(b)-headerSize))
 	b[4] = byte(kind)
@@ -150,7 +109,10 @@ func (c *Conn) Write(ctx context.Context, kind Kind, id uint64, b Buffer) error 
 	defer func() { <-c.writing }()
 
 	for rest, stalled := b, time.Duration(0); ; {
-		_ = c.conn.SetWriteDeadline(time.Now().Add(Grace)) // If it is closed, Write says so.
+		if next := time.Now().Add(Grace); next.Sub(c.writeDeadline) > Grace/10 {
+			c.writeDeadline = next
+			_ = c.conn.SetWriteDeadline(next) // If it is closed, Write says so.
+		}
 		n, err := c.conn.Write(rest)
 		if rest, stalled = rest[n:], stalled+Grace; len(rest) == 0 {
 			return nil
@@ -160,6 +122,7 @@ func (c *Conn) Write(ctx context.Context, kind Kind, id uint64, b Buffer) error 
 		}
 		switch {
 		case !errors.Is(err, os.ErrDeadlineExceeded):
+			return err
 		case stalled >= Patience:
 			err = fmt.Errorf("the peer has taken nothing for %v", Patience)
 		case ctx.Err() == nil || n > 0:

@@ -24,7 +24,7 @@ type Dump struct {
 
 // Of returns the content of a named structure.
 func Of(ctx context.Context, structure backend.Structure) (Dump, error) {
-	t, err := table.Of(structure)
+	t, err := shown(structure)
 	if err != nil {
 		return Dump{}, err
 	}
@@ -42,6 +42,16 @@ func Of(ctx context.Context, structure backend.Structure) (Dump, error) {
 	}
 }
 
+// shown leaves out the types of a list or a cache. The catalog has them only once a program has
+// opened it with a release that stores them, and an export must not change with that.
+func shown(structure backend.Structure) (*table.Table, error) {
+	t, err := table.Of(structure)
+	if err != nil || structure.Definition().Kind == backend.MapKind {
+		return t, err
+	}
+	return table.As(structure, schema.Schema{Format: t.Schema.Format})
+}
+
 // OfRaw returns the content of a store's raw key space.
 func OfRaw(ctx context.Context, raw backend.Map) Dump {
 	return Dump{Columns: []string{"key", "value"}, Rows: rows(raw.All(ctx), func(e backend.Entry) (Row, error) {
@@ -50,7 +60,11 @@ func OfRaw(ctx context.Context, raw backend.Map) Dump {
 }
 
 // Get returns the entry of one key of a repo, a list or a cache, with the columns that Of gives it.
-func Get(ctx context.Context, t *table.Table, structure backend.Structure, key []byte) (Dump, error) {
+func Get(ctx context.Context, structure backend.Structure, key []byte) (Dump, error) {
+	t, err := shown(structure)
+	if err != nil {
+		return Dump{}, err
+	}
 	if c, isCache := structure.(backend.Cache); isCache {
 		value, expires, err := c.Get(ctx, nil, key)
 		return ofCache(t, only(backend.Entry{Key: key, Value: value, Expires: expires})), err
