@@ -110,7 +110,7 @@ func timeDialed(ctx context.Context, j job) (_ reading, err error) {
 		_, err := spawn(owning, job{Probe: ownerName, Dir: j.Dir})
 		ended <- err
 	}()
-	defer func() { kill(); <-ended }()
+	defer func() { kill(); <-ended }() //nolint:errcheck // It was killed.
 	db, err := awaitOwner(ctx, j.Dir, ended)
 	if err != nil {
 		return reading{}, err

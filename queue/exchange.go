@@ -62,7 +62,7 @@ func (p *pool[T]) commitBatch() {
 	for _, w := range b.batch {
 		x.Acks = append(x.Acks, w.done)
 	}
-	if p.taking.Err() == nil {
+	if p.taking.Err() == nil && !p.outage.isOn.Load() {
 		x.Want = len(b.batch)
 	}
 	received, err := p.queue.bytes.Exchange(p.lasting, *x)

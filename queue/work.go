@@ -86,6 +86,7 @@ type pool[T any] struct {
 
 	workers  []worker[T]
 	batcher  batcher[T]
+	outage   outage
 	group    sync.WaitGroup
 	removals atomic.Int64 // how many the pool has heard of
 
@@ -104,11 +105,15 @@ func (p *pool[T]) run(ctx context.Context) error {
 	unwatch := context.AfterFunc(store.Context(), p.stop)
 
 	p.workers = make([]worker[T], max(p.Workers, 1))
+	p.outage.noticed, p.outage.renewing = make(chan struct{}, 1), make(chan struct{}, 1)
 	defer p.queue.bytes.WatchRemovals(p.removed)()
 	for i := range p.workers {
 		p.workers[i].pool, p.workers[i].leads = p, make(chan bool, 1)
 		p.group.Go(p.workers[i].run)
 	}
+	var watcher sync.WaitGroup
+	defer func() { p.stop(); watcher.Wait() }()
+	watcher.Go(p.watchOutages)
 	p.group.Wait()
 	if closed := !unwatch(); closed && ctx.Err() == nil {
 		return cmp.Or(p.failure, p.queue.bytes.Wrap(store.Err()))
@@ -133,6 +138,10 @@ func withGrace(parent context.Context, grace time.Duration) (context.Context, co
 }
 
 func (p *pool[T]) removed(id int64) {
+	if id == backend.Disconnected {
+		p.disconnected()
+		return
+	}
 	p.removals.Add(1)
 	for i := range p.workers {
 		p.workers[i].interrupt(id)

@@ -1,12 +1,14 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"sync"
 	"time"
 
+	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/internal/backend"
 )
 
@@ -20,6 +22,7 @@ type worker[T any] struct {
 
 	mu      sync.Mutex
 	current backend.Delivery   // zero between calls, and once the item is removed
+	latest  backend.Delivery   // stays until the next, since its answer may be under way
 	ctx     context.Context    // of its calls, until a removal ends it
 	cancel  context.CancelFunc // of ctx
 	renewal *time.Timer        // goes on from call to call, since setting a timer costs as much as a short call
@@ -67,7 +70,12 @@ func (w *worker[T]) next() bool {
 	}
 	err := w.taking.Err()
 	if err == nil {
-		err = q.persist(w.taking, func() error { return q.bytes.Receive(w.taking, q.options.Lease, q.options.MaxAttempts, w) })
+		err = q.persist(w.taking, func() error {
+			if err := w.reclaim(); err != nil {
+				return cmp.Or(w.taking.Err(), err)
+			}
+			return q.bytes.Receive(w.taking, q.options.Lease, q.options.MaxAttempts, w)
+		})
 	}
 	if !errors.Is(err, w.taking.Err()) {
 		w.fail(err)
@@ -84,7 +92,12 @@ func (w *worker[T]) answer(d backend.Delivery, outcome error, interrupted bool) 
 		w.done = d
 	default:
 		nack := w.nackFor(d, outcome, interrupted)
-		w.reply(func() error { return w.queue.bytes.Nack(w.lasting, d, nack) })
+		w.reply(func() error {
+			if err := w.queue.bytes.Nack(w.lasting, d, nack); !errors.Is(err, candy.ErrUnknownOutcome) {
+				return err
+			}
+			return nil // After a snooze, a second Nack could answer another worker's delivery. At worst the lease runs out.
+		})
 	}
 }
 
@@ -99,7 +112,7 @@ func (w *worker[T]) reply(send func() error) {
 func (w *worker[T]) begin(d backend.Delivery) context.Context {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.current = d; w.ctx == nil {
+	if w.current, w.latest = d, d; w.ctx == nil {
 		w.ctx, w.cancel = context.WithCancel(w.calling)
 	}
 	if w.renewal == nil {

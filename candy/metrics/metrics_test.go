@@ -49,7 +49,7 @@ func TestTheSeriesFollowTheStoreAlsoThroughTheSocket(t *testing.T) {
 		require.NoError(t, q.Nack(ctx, storetest.Must(q.Receive(ctx))(t), 0))
 		storetest.Must(q.Receive(ctx))(t)
 		require.NoError(t, q.Pause(ctx))
-		require.True(t, storetest.Cached(c, 2) && storetest.Cached(c, 2) && !storetest.Cached(c, 1))
+		require.Equal(t, []bool{true, true, false}, []bool{storetest.Cached(c, 2), storetest.Cached(c, 2), storetest.Cached(c, 1)})
 		time.Sleep(20 * time.Second)
 
 		for _, db := range []*candy.DB{s.DB, storetest.ServeOnPipes(t, s.DB).Dial(t, nil)} {

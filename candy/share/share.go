@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
@@ -80,7 +81,8 @@ func (r releasing) Close() error {
 }
 
 // Dial returns a DB on the store in a folder that another process serves. It has the whole API,
-// and each call is a round trip. Its Close leaves the store open. The context bounds only Dial itself.
+// and each call is a round trip. Its Close leaves the store open. It logs to [slog.Default].
+// The context bounds only Dial itself, which does not wait for an owner that has yet to serve.
 //
 // When the owner goes away, calls fail at once, and later ones connect again. A write whose result
 // was lost gives [candy.ErrUnknownOutcome], and is never repeated. Work and Repeat of a queue wait
@@ -95,7 +97,7 @@ func Dial(ctx context.Context, dir string) (*candy.DB, error) {
 	if err != nil {
 		return nil, fmt.Errorf("candy %s: %w", dir, err)
 	}
-	client, err := remote.Dial(ctx, path, func(ctx context.Context) (net.Conn, error) { return socket.Dial(ctx, path) }, nil)
+	client, err := remote.Dial(ctx, path, func(ctx context.Context) (net.Conn, error) { return socket.Dial(ctx, path) }, slog.Default())
 	if err != nil {
 		return nil, err
 	}

@@ -260,3 +260,34 @@ func TestSQLAndTheRawCallsWorkThroughTheSocket(t *testing.T) {
 	assert.ErrorIs(t, db.Backup(ctx, "copy"), candy.ErrExists)
 	assert.Equal(t, s.Stats().Keys, db.Stats().Keys)
 }
+
+func TestARunningJobOutlastsTheOwnersRestartOrIsToldToStop(t *testing.T) {
+	for _, attempts := range []int{3, 1} {
+		s := storetest.New(t)
+		storetest.Serve(t, s.DB, s.Dir)
+		q := storetest.Must(queue.Open(dial(t, s.Dir), "q", &queue.Options[int]{MaxAttempts: attempts, Lease: time.Hour}))(t)
+		working, stop := context.WithCancel(ctx)
+		began, finish, done := make(chan context.Context, 8), make(chan struct{}), make(chan error)
+		go func() {
+			done <- q.Work(working, 4, func(ctx context.Context, m queue.Message[int]) error {
+				if began <- ctx; m.Value == 1 {
+					<-finish
+				}
+				return nil
+			})
+		}()
+		storetest.Must(q.Push(ctx, 1))(t)
+		first := <-began
+		s.Restart(storetest.Clean)
+		storetest.Serve(t, s.DB, s.Dir)
+		own := storetest.OpenQueue[int](t, s, nil)
+		storetest.Must(own.Push(ctx, 2))(t)
+		<-began // The pool is back.
+		assert.Equal(t, attempts == 1, first.Err() != nil, "on its last attempt it has died with the restart")
+		close(finish)
+		require.Eventually(t, func() bool { return storetest.QueueStats(t, own).InFlight == 0 }, time.Minute, time.Millisecond)
+		stop()
+		require.NoError(t, <-done)
+		assert.Empty(t, began, "no job has run twice")
+	}
+}

@@ -28,7 +28,7 @@ value of the raw key space: byte for byte, unless it goes to a terminal.`,
   candy get shop logo > logo.png`,
 		Args:              cobra.RangeArgs(2, 3),
 		ValidArgsFunction: operands(aFolder, aStructure),
-		RunE:              func(cmd *cobra.Command, args []string) error { return withKey(cmd.Context(), args, toRead, a.get) },
+		RunE:              func(cmd *cobra.Command, args []string) error { return a.withKey(cmd.Context(), args, toRead, a.get) },
 	}
 }
 
@@ -65,7 +65,7 @@ func (a *app) delCommand() *cobra.Command {
 		Example:           "  candy del shop sweets fudge",
 		Args:              cobra.RangeArgs(2, 3),
 		ValidArgsFunction: operands(aFolder, aStructure),
-		RunE:              func(cmd *cobra.Command, args []string) error { return withKey(cmd.Context(), args, toChange, del) },
+		RunE:              func(cmd *cobra.Command, args []string) error { return a.withKey(cmd.Context(), args, toChange, del) },
 	}
 }
 
@@ -77,7 +77,7 @@ type address struct {
 }
 
 // withKey runs work on the address that DIR [TABLE] KEY spells.
-func withKey(ctx context.Context, args []string, purpose access, work func(context.Context, address) error) error {
+func (a *app) withKey(ctx context.Context, args []string, purpose access, work func(context.Context, address) error) error {
 	return withStore(args[0], purpose, func(s *store) (err error) {
 		typed := args[len(args)-1]
 		at, where := address{in: s.backend.Raw(), key: []byte(typed)}, "the raw key space"
@@ -86,6 +86,8 @@ func withKey(ctx context.Context, args []string, purpose access, work func(conte
 				return err
 			}
 			where = fmt.Sprintf("%s %q", strings.Replace(at.in.Definition().Kind, backend.MapKind, "table", 1), at.in.Name())
+		} else if _, err := s.backend.Catalog(nil).FindExactly(ctx, typed); err == nil {
+			a.warn(fmt.Sprintf("candy: %q is taken for a raw key; for the structure of that name, put a KEY after it", typed))
 		}
 		if err = work(ctx, at); errors.Is(err, candy.ErrNotFound) {
 			return fmt.Errorf("key %.100q %w in %s", typed, candy.ErrNotFound, where)
@@ -160,7 +162,7 @@ func (a *app) set(ctx context.Context, args []string, typed string, ttl time.Dur
 	if len(args) == 3 { // A table has to be there already.
 		purpose = toChange
 	}
-	return withKey(ctx, args, purpose, func(ctx context.Context, at address) (err error) {
+	return a.withKey(ctx, args, purpose, func(ctx context.Context, at address) (err error) {
 		if at.table != nil {
 			exists, _ := at.exists(ctx) // If the store fails, so will the write.
 			if value, err = load.Value(at.table, at.key, !exists, string(value)); err != nil {

@@ -64,7 +64,7 @@ place of IDs, they take every dead job. pause stops the workers from taking jobs
 }
 
 func (r *queueRequest) parse(args []string, hasFilter bool) error {
-	if len(args) > 2 {
+	if r.state = strings.ReplaceAll(r.state, "_", "-"); len(args) > 2 { // The counts have a column in_flight.
 		r.action = args[2]
 	}
 	for _, arg := range args[min(len(args), 3):] {

@@ -94,23 +94,30 @@ func (g *uiGate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "Use the URL that candy ui has printed.", http.StatusForbidden)
 		return
 	}
-	purpose := toRead
-	if r.Method == http.MethodPost && g.options.AllowChanges {
-		purpose = toChange
-	}
 	// A slow browser must not hold the store, so the page is sent afterwards.
-	page := bufferedPage{ResponseWriter: w, status: http.StatusOK}
-	g.mu.Lock()
-	err := withStore(g.dir, purpose, func(s *store) error {
-		http.StripPrefix(g.prefix, admin.Handler(s.DB, &g.options)).ServeHTTP(&page, r)
-		return nil
-	})
-	if g.mu.Unlock(); err != nil {
+	page := &bufferedPage{ResponseWriter: w, status: http.StatusOK}
+	if err := g.makePage(page, r); err != nil {
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		return
 	}
 	w.WriteHeader(page.status)
 	_, _ = w.Write(page.body) // The visitor may have left.
+}
+
+func (g *uiGate) makePage(w http.ResponseWriter, r *http.Request) (err error) {
+	purpose := toRead
+	if r.Method == http.MethodPost && g.options.AllowChanges {
+		purpose = toChange
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	s, err := openStore(g.dir, purpose)
+	if err != nil {
+		return err
+	}
+	defer func() { err = s.Close() }()
+	http.StripPrefix(g.prefix, admin.Handler(s.DB, &g.options)).ServeHTTP(w, r)
+	return nil
 }
 
 type bufferedPage struct {

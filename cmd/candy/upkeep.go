@@ -135,7 +135,8 @@ func (a *app) backupCommand() *cobra.Command {
 		Use:   "backup DIR NEWDIR",
 		Short: "Copy the store into another folder",
 		Long: `Copy the store into a folder that holds none, and check every record on the way.
-The copy is a store: to restore it, use it.`,
+The copy is a store: to restore it, back it up into a new folder in its turn. If a
+program serves the store, that program writes the copy.`,
 		Example:           "  candy backup shop shop-monday",
 		Args:              cobra.ExactArgs(2),
 		ValidArgsFunction: operands(aFolder, aFolder),

@@ -50,7 +50,8 @@ type Queue interface {
 	// LastTick returns the time of a schedule's last tick. If it has none, that becomes initial.
 	LastTick(ctx context.Context, name string, initial int64) (int64, error)
 	// WatchRemovals calls fn, until stop is called, when a Remove or a Retry takes an item that was
-	// delivered. For a Clear the ID is zero. The function must not wait, or use the store.
+	// delivered. For a Clear the ID is zero, and when the store goes out of reach it is Disconnected.
+	// The function must not wait, or use the store.
 	WatchRemovals(fn func(id int64)) (stop func())
 
 	// These answer a delivery, or give ErrLeaseLost.
@@ -75,6 +76,9 @@ type Queue interface {
 	// their order, and then the dead letters likewise. Time moves no item under it. An error ends it.
 	Inventory(ctx context.Context) iter.Seq2[Stored, error]
 }
+
+// Disconnected tells a watcher that it may miss removals, and that any lease may have ended.
+const Disconnected = -1
 
 // Push says what to add to a queue, and where.
 type Push struct {

@@ -37,8 +37,9 @@ var (
 	censusVerb  = method("Catalog.Census", reads, backend.Catalog.Census)
 	dropVerb    = action("Catalog.Drop", writes, backend.Catalog.Drop)
 
-	openVerb = define("Catalog.Open", reads, func(c *serverCall, on backend.Catalog, e entry) (entry, error) {
-		return c.keepStructure(on.Open(c.ctx, e.Name, e.Definition))
+	openVerb = define("Catalog.Open", reads, func(c *serverCall, on backend.Catalog, e entry) (none, error) {
+		_, err := c.keepStructure(on.Open(c.ctx, e.Name, e.Definition))
+		return none{}, err
 	})
 	followVerb = define("Catalog.Follow", reads, func(c *serverCall, on backend.Catalog, e entry) (none, error) {
 		if e.Name == "" {
@@ -115,7 +116,8 @@ func (c catalog) following(e entry) *handle {
 }
 
 func (c catalog) Open(ctx context.Context, name string, definition backend.Definition) (backend.Structure, error) {
-	made, e, err := openVerb.create(ctx, c.target, entry{Name: name, Definition: definition})
+	e := entry{Name: name, Definition: definition}
+	made, _, err := openVerb.create(ctx, c.target, e)
 	if err != nil {
 		return nil, err
 	}

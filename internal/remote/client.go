@@ -68,7 +68,7 @@ func (c *Client) connect(ctx context.Context) (*session, error) {
 	}
 	raw, err := c.dial(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", errs.ErrUnavailable, err)
+		return nil, notServedError{fmt.Errorf("%w: %w", errs.ErrUnavailable, err)}
 	}
 	conn := frame.NewConn(raw)
 	w, err := greet(ctx, conn)
@@ -137,13 +137,28 @@ func (c *Client) Stats() backend.Stats {
 	return stats
 }
 
+// notServedError means that nobody took the connection.
+type notServedError struct{ error }
+
+func (e notServedError) Unwrap() error { return e.error }
+
+// syncIfServed leaves the sync to the system if the owner has gone: the writes are in its files.
+func (c *Client) syncIfServed() error {
+	err := c.Sync()
+	if errors.Is(err, errs.ErrUnavailable) { // It may have been going.
+		c.current.Load().abandon()
+		err = c.Sync()
+	}
+	if _, isGone := errors.AsType[notServedError](err); isGone || errors.Is(err, errs.ErrClosed) || errors.Is(err, errs.ErrReadOnly) {
+		return nil
+	}
+	return err
+}
+
 // Close makes the client's writes durable, and leaves the owner's store open.
 func (c *Client) Close() (err error) {
-	if c.hasWritten.Swap(false) && c.live() != nil {
-		// An owner that stops syncs by itself.
-		if err = c.Sync(); errors.Is(err, errs.ErrUnavailable) || errors.Is(err, errs.ErrClosed) || errors.Is(err, errs.ErrReadOnly) {
-			err = nil
-		}
+	if c.hasWritten.Swap(false) {
+		err = c.syncIfServed()
 	}
 	c.close(errs.ErrClosed)
 	c.dialing <- struct{}{} // Whoever was dialing has joined the group by now.

@@ -26,6 +26,11 @@ type unsentError struct{ error }
 
 func (e unsentError) Unwrap() error { return e.error }
 
+// unansweredError is that of a call that the server may have run.
+type unansweredError struct{ error }
+
+func (e unansweredError) Unwrap() error { return e.error }
+
 // clientCall is a call as the client follows it.
 type clientCall struct {
 	object
@@ -75,7 +80,7 @@ func (s *session) call(ctx context.Context, h header, r request) (result []byte,
 		case err != nil && c.mayWrite && !errors.Is(err, errStopped):
 			return nil, nil, fmt.Errorf("%w: %w", errs.ErrUnknownOutcome, err)
 		case err != nil:
-			return nil, nil, err
+			return nil, nil, unansweredError{err}
 		case f.Kind == frame.Result:
 			if isDone = true; r.made != nil {
 				*r.made = c.object
@@ -87,7 +92,7 @@ func (s *session) call(ctx context.Context, h header, r request) (result []byte,
 		default:
 			answer := r.answer(f.Body)
 			if err := c.send(ctx, frame.Answer, answer); err != nil {
-				return nil, nil, err
+				return nil, nil, unansweredError{err}
 			}
 			c.mayWrite = r.effect == takes && h.Tx == 0
 		}

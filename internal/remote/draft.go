@@ -42,17 +42,21 @@ var (
 		case c.draft.holder != nil && c.draft.holder != c.serverSession:
 			return entry{}, s.Wrap(fmt.Errorf("%w: another process is importing into it", errs.ErrConflict))
 		}
-		c.draft.holder = c.serverSession
-		return c.keepStructure(s.Catalog(nil).Draft(c.ctx, e.Name, e.Definition))
+		draft, err := s.Catalog(nil).Draft(c.ctx, e.Name, e.Definition)
+		if err == nil {
+			c.draft.holder = c.serverSession
+		}
+		return c.keepStructure(draft, err)
 	})
 	publishVerb = define("Catalog.Publish", writes, func(c *serverCall, s backend.Store, e publication) (none, error) {
 		if e.Name == "" {
 			return none{}, c.invalid("a structure's name is empty")
 		}
-		if err := s.Catalog(nil).Publish(c.ctx, e.ID, e.Name, e.Replaced); err != nil {
-			return none{}, err
+		err := s.Catalog(nil).Publish(c.ctx, e.ID, e.Name, e.Replaced)
+		if err == nil {
+			_ = c.discardDraft(context.Background()) // There is none, so that only frees the lock.
 		}
-		return none{}, c.discardDraft(context.Background()) // There is none, so that only frees the lock.
+		return none{}, err
 	})
 	discardVerb = define("Catalog.DiscardDraft", reads, func(c *serverCall, _ backend.Store, _ none) (none, error) {
 		return none{}, c.discardDraft(c.ctx)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"database/sql"
 	"errors"
 	"fmt"
 	"io"
@@ -18,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/candystore/candystore/candy"
+	"github.com/candystore/candystore/candy/sqldriver"
 	"github.com/candystore/candystore/codec"
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/errs"
@@ -293,7 +295,73 @@ func TestAnOwnerOfAnotherReleaseIsNamed(t *testing.T) {
 }
 
 func TestTheProtocolChangesOnlyWithItsVersion(t *testing.T) {
-	known := map[int]string{1: "b8ad9bddb4f15015"}
+	known := map[int]string{1: "97eaa50a3a23c548"}
 	assert.Equal(t, known[remote.Version], fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, remote.Shapes()))),
 		"a verb or one of its types has changed: if the last version is released, raise it")
+}
+
+func TestATransactionWithAnUnansweredCallCannotCommit(t *testing.T) {
+	served(t, func(t *testing.T, f fixture) {
+		own, q := f.queues(t)
+		storetest.Must(q.Push(ctx, 0))(t)
+		tx := storetest.Must(f.client.Begin(ctx))(t)
+		brief, cancel := context.WithTimeout(ctx, time.Second)
+		defer cancel()
+		f.wire.last.Load().isDeaf.Store(true)
+		_, err := q.WithTx(tx).Push(brief, 1)
+		require.ErrorIs(t, err, context.DeadlineExceeded)
+		f.wire.last.Load().isDeaf.Store(false)
+		assert.ErrorContains(t, tx.Commit(), "got no answer")
+		assert.Equal(t, 1, storetest.Must(own.Len(ctx))(t))
+	})
+}
+
+func TestAReceiveThatIsCutOffUsesNoAttempt(t *testing.T) {
+	served(t, func(t *testing.T, f fixture) {
+		own, q := f.queues(t)
+		storetest.Must(own.Push(ctx, 1))(t)
+		f.wire.last.Load().cutAfter.Store(new("Receive"))
+		_, err := q.Receive(ctx)
+		require.ErrorIs(t, err, errs.ErrUnavailable)
+		synctest.Wait()
+		assert.Zero(t, storetest.Must(own.Peek(ctx))(t).Attempt)
+	})
+}
+
+func TestASnoozeInDoubtIsNotSentAgain(t *testing.T) {
+	served(t, func(t *testing.T, f fixture) {
+		own, q := f.queues(t)
+		storetest.Must(own.Push(ctx, 1))(t)
+		f.wire.last.Load().cutAfter.Store(new("Nack"))
+		working, stop := context.WithTimeout(ctx, 5*time.Second)
+		defer stop()
+		calls := 0
+		require.NoError(t, q.Work(working, 1, func(context.Context, queue.Message[int]) error {
+			calls++
+			go func() { _, _ = own.Receive(working) }()
+			synctest.Wait()
+			return queue.Snooze(0)
+		}))
+		assert.Equal(t, 1, calls, "the owner's Receive has it")
+	})
+}
+
+func TestAStatementWhoseSyncIsCutOffIsInDoubt(t *testing.T) {
+	served(t, func(t *testing.T, f fixture) {
+		pool := sql.OpenDB(sqldriver.NewConnector(f.client))
+		defer func() { assert.NoError(t, pool.Close()) }()
+		storetest.Must(pool.ExecContext(ctx, "CREATE TABLE t (n); PRAGMA synchronous = FULL"))(t)
+		f.wire.last.Load().cutAfter.Store(new("Sync"))
+		_, err := pool.ExecContext(ctx, "INSERT INTO t VALUES (1)")
+		assert.ErrorIs(t, err, candy.ErrUnknownOutcome)
+	})
+}
+
+func TestCloseSyncsAlsoAfterTheConnectionBroke(t *testing.T) {
+	served(t, func(t *testing.T, f fixture) {
+		require.NoError(t, errors.Join(f.client.Set([]byte("k"), nil), f.wire.last.Load().Close()))
+		before := f.owner.Stats().Syncs
+		require.NoError(t, f.client.Close())
+		assert.Greater(t, f.owner.Stats().Syncs, before)
+	})
 }

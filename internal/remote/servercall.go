@@ -28,8 +28,10 @@ type serverCall struct {
 	header
 	id     uint64
 	ctx    context.Context
-	tx     *serverTx    // locked, except while the call asks
-	result frame.Buffer // its Result has the error, and then this body
+	tx     *serverTx // locked, except while the call asks
+	result frame.Buffer
+
+	unanswered backend.Delivery // that the client's acceptor was asked about in vain
 
 	// These are unset in a call that runs on the session's own goroutine.
 	cancel     context.CancelFunc

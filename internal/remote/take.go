@@ -27,6 +27,11 @@ var (
 		return none{}, q.Remove(c.ctx, t.ID, c)
 	})
 	receiveVerb = define("Queue.Receive", reads, func(c *serverCall, q backend.Queue, t take) (none, error) {
+		defer func() { // An item that never reached the client has had no attempt. If this fails, its lease runs out.
+			if c.unanswered.ID != 0 {
+				_ = q.Nack(context.Background(), c.unanswered, backend.Nack{Outcome: backend.Interrupted})
+			}
+		}()
 		return none{}, q.Receive(c.ctx, max(t.Lease, 0), t.MaxAttempts, c)
 	})
 )
@@ -41,6 +46,7 @@ func (r refusal) Unwrap() error { return frame.ErrRefused }
 func (c *serverCall) Accept(m backend.Message) error {
 	verdict, err := ask[refusal](c, frame.Append(frame.NewBuffer(), m))
 	if err != nil {
+		c.unanswered = m.Delivery
 		panic(abandoned{err})
 	}
 	if verdict == "" {

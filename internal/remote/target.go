@@ -142,7 +142,11 @@ func (t target) callIn(ctx context.Context, s *session, r request) (result []byt
 	if r.effect >= writes {
 		t.client.hasWritten.Store(true)
 	}
-	return s.call(ctx, h, r)
+	result, verbErr, failure = s.call(ctx, h, r)
+	if _, isUnanswered := errors.AsType[unansweredError](failure); isUnanswered && t.tx != nil {
+		t.tx.doom()
+	}
+	return result, verbErr, failure
 }
 
 // explain puts a context's own error in place of what its end has caused on the server.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 
 	"github.com/candystore/candystore/internal/backend"
@@ -96,7 +97,7 @@ type tx struct {
 	unwatch func() bool // the context
 
 	isDone bool
-	lost   error // a failure of a method that has no error to return
+	lost   error // why it can only be rolled back
 }
 
 // Begin is as on [backend.Store].
@@ -118,6 +119,13 @@ func (t *tx) usable() error {
 		return cmp.Or(t.whole.usable(), t.lost)
 	}
 	return cmp.Or(t.client.Err(), t.ctx.Err(), t.lost)
+}
+
+// doom keeps the transaction from committing a call that has failed for the caller, but perhaps not on the server.
+func (t *tx) doom() {
+	for ; t != nil; t = t.whole {
+		t.lost = fmt.Errorf("%w: a call in the transaction got no answer", errs.ErrUnavailable)
+	}
 }
 
 func (t *tx) Snapshot() backend.Tx {

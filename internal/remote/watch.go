@@ -10,7 +10,7 @@ import (
 )
 
 // watching is the first item of a stream of removals, and says that none will be missed from then on.
-const watching = -1
+const watching = -2
 
 // maxUnheard is how many removals wait for a slow client. It misses the rest, and so runs those jobs to their end.
 const maxUnheard = 1 << 10
@@ -51,9 +51,12 @@ func (q queue) WatchRemovals(fn func(id int64)) (stop func()) {
 					fn(id)
 				}
 			}
+			if ctx.Err() == nil {
+				fn(backend.Disconnected)
+			}
 			select {
 			case <-ctx.Done():
-			case <-time.After(time.Second):
+			case <-time.After(100 * time.Millisecond):
 			}
 		}
 	}()

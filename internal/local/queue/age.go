@@ -26,12 +26,13 @@ func (s *state) timeline() (marks []mark, _ error) {
 	if errors.Is(err, errs.ErrCorrupt) { // The next mark replaces it.
 		return nil, nil
 	}
-	for last, ok := (mark{}), true; len(value) > 0; marks = append(marks, last) {
+	for last := (mark{}); len(value) > 0; marks = append(marks, last) {
 		var step mark
-		if value, ok = record.CutInts(value, &step.id, &step.time); !ok {
+		rest, ok := record.CutInts(value, &step.id, &step.time)
+		if !ok {
 			break
 		}
-		last = mark{last.id + step.id, last.time + step.time}
+		value, last = rest, mark{last.id + step.id, last.time + step.time}
 	}
 	return marks, err
 }

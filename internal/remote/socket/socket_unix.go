@@ -137,13 +137,18 @@ func (l *listener) removeStale(ctx context.Context) error {
 	if stat.Mode&unix.S_IFMT != unix.S_IFSOCK {
 		return fmt.Errorf("%s %w, and is no socket", name, errs.ErrExists)
 	}
-	if conn, err := connect(ctx, l.folder); err == nil || errors.Is(err, unix.EAGAIN) {
-		if err == nil {
-			_ = conn.Close() // Nothing was written.
-		}
-		return fmt.Errorf("a server %w: the store is being served", errs.ErrExists)
+	conn, err := connect(ctx, l.folder)
+	switch {
+	case errors.Is(err, unix.ECONNREFUSED):
+		return l.unlink()
+	case errors.Is(err, fs.ErrPermission): // Another user's. Its server would have the store's lock, unless that is read-only.
+		return l.unlink()
+	case err == nil:
+		_ = conn.Close() // Nothing was written.
+	case !errors.Is(err, unix.EAGAIN):
+		return err
 	}
-	return cmp.Or(ctx.Err(), l.unlink())
+	return fmt.Errorf("a server %w: the store is being served", errs.ErrExists)
 }
 
 // listen sets the socket's owner and mode between bind and listen, when nobody can connect yet.

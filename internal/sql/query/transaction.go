@@ -118,7 +118,12 @@ type leftovers struct {
 
 // afterCommit does the leftovers, and makes the commit durable if that is asked for. A statement that was alone
 // fails with its index, which is then gone. Otherwise more has been committed, and no index that is left is unique.
-func (s *Session) afterCommit(ctx context.Context, left leftovers, wasAlone bool) error {
+func (s *Session) afterCommit(ctx context.Context, left leftovers, wasAlone bool) (failure error) {
+	defer func() { // The commit has happened, so the caller must not take this for a write that it can repeat.
+		if errors.Is(failure, errs.ErrUnavailable) && !errors.Is(failure, errs.ErrUnknownOutcome) {
+			failure = fmt.Errorf("%w: %w", errs.ErrUnknownOutcome, failure)
+		}
+	}()
 	if !wasAlone {
 		ctx = context.WithoutCancel(ctx)
 	}
