@@ -73,7 +73,11 @@ func (c *Client) connect(ctx context.Context) (*session, error) {
 	conn := frame.NewConn(raw)
 	w, err := greet(ctx, conn)
 	if err != nil {
-		if conn.Close(); ctx.Err() == nil && w.Refusal == nil && !errors.Is(err, errs.ErrVersion) {
+		switch conn.Close(); {
+		case ctx.Err() != nil || w.Refusal != nil || errors.Is(err, errs.ErrVersion):
+		case isHangUp(err): // The owner is stopping, or does not let this user in.
+			err = notServedError{broke(err)}
+		default:
 			err = broke(err)
 		}
 		return nil, err

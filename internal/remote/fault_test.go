@@ -365,3 +365,13 @@ func TestCloseSyncsAlsoAfterTheConnectionBroke(t *testing.T) {
 		assert.Greater(t, f.owner.Stats().Syncs, before)
 	})
 }
+
+func TestCloseIsNoErrorWhileTheOwnerStops(t *testing.T) {
+	for range 300 {
+		served(t, func(t *testing.T, f fixture) {
+			require.NoError(t, f.client.Set([]byte("k"), nil))
+			go f.wire.pipes.Stop()
+			require.NoError(t, f.client.Close())
+		})
+	}
+}
