@@ -166,6 +166,7 @@ func timeIdleServer(ctx context.Context, db *candy.DB, j job) (reading, error) {
 	costs, pairs := figures{}, j.pairs()
 	work := func() error { return cmp.Or(get.each(pairs), set.each(pairs)) }
 	for i := 0; i < rounds && err == nil; i++ {
+		time.Sleep(time.Millisecond) // As awaitOwner does, which lets the processor's caches go cold.
 		err = costs.addTime(unservedRow, rounds*j.Keys, work)
 		serving, stop := context.WithCancel(ctx)
 		ended := make(chan error, 1)

@@ -104,9 +104,19 @@ func (s *state) save() {
 	if s.changed = false; s.leased.Len == 0 {
 		s.session = 0
 	}
+	if s.isPlain() { // Listing and trimming all the zeros would take a twentieth of a push.
+		stateName.PutInts(s.Editor, &s.last, &s.ready.Len, &s.ready.Front, &s.ready.Back, &s.ready.Links, &s.slots)
+		return
+	}
 	fields := s.fields()
 	stateName.PutInts(s.Editor, fields[:]...)
 	s.saveLanes()
+}
+
+// isPlain reports whether all fields after slots are zero.
+func (s *state) isPlain() bool {
+	l, d := &s.leased, &s.delayed
+	return s.session|s.paused|s.delayedWithPriority|s.priorities|l.Len|l.Earliest|l.Root|l.Height|l.Pages|d.Len|d.Earliest|d.Root|d.Height|d.Pages == 0
 }
 
 // withOther runs fn on the dead queue of a main one, or the reverse.
