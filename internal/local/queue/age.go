@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/candystore/candystore/internal/errs"
@@ -16,6 +17,8 @@ import (
 
 // mark says when an ID was pushed, in Unix milliseconds.
 type mark struct{ id, time int64 }
+
+const markPeriod = 1000 // milliseconds
 
 // maxMarks keeps the error of an age under a tenth, for a backlog of up to a day.
 const maxMarks = 192
@@ -39,19 +42,19 @@ func (s *state) timeline() (marks []mark, _ error) {
 
 // markPush is for a plain item that is about to join the back.
 func (s *state) markPush(id int64) error {
-	uptime := time.Since(s.clock.opened) // It is cheaper than the wall clock.
-	if uptime < s.nextMark {
+	if s.isMarked != nil && s.isMarked.Load() {
 		return nil
 	}
 	now := s.Now().UnixMilli()
 	marks, err := s.timeline()
-	if s.nextMark = uptime + time.Second; err != nil {
+	if err != nil {
 		return err
 	}
-	if n := len(marks); n > 0 && marks[n-1].time <= now && now < marks[n-1].time+1000 {
-		s.nextMark -= time.Duration(now-marks[n-1].time) * time.Millisecond
+	if n := len(marks); n > 0 && marks[n-1].time <= now && now < marks[n-1].time+markPeriod {
+		s.skipMarks(marks[n-1].time + markPeriod - now)
 		return nil
 	}
+	s.skipMarks(markPeriod)
 	first := id
 	if s.ready.Len > 0 {
 		first = s.ready.Front
@@ -67,6 +70,17 @@ func (s *state) markPush(id int64) error {
 	}
 	s.SetNote(value)
 	return nil
+}
+
+// skipMarks spares the pushes of some milliseconds a look at the clock, which would take a twentieth
+// of their time. A transaction does not keep its state, so it has to look.
+func (s *state) skipMarks(millis int64) {
+	if s.handle != nil && !s.handle.InTx() {
+		isMarked := new(atomic.Bool)
+		isMarked.Store(true)
+		s.isMarked = isMarked
+		time.AfterFunc(time.Duration(millis)*time.Millisecond, func() { isMarked.Store(false) })
+	}
 }
 
 // markOf returns the index of an ID's mark, or -1.

@@ -20,7 +20,7 @@
 package queue
 
 import (
-	"time"
+	"sync/atomic"
 
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/local/chain"
@@ -51,7 +51,7 @@ type state struct {
 	isDead  bool
 	changed bool
 
-	nextMark time.Duration // the uptime until which the timeline needs none
+	isMarked *atomic.Bool // the timeline needs no mark for now; or nil
 
 	// What settling the dead queue found in the main one.
 	mainChanged  bool
@@ -82,7 +82,7 @@ func (s *state) fields() [20]*int64 {
 }
 
 func (s *state) load(e engine.Editor, isDead bool, clock *Clock) error {
-	s.Editor, s.clock, s.isDead, s.changed, s.nextMark = e, clock, isDead, false, 0
+	s.Editor, s.clock, s.isDead, s.changed, s.isMarked = e, clock, isDead, false, nil
 	s.leased.Tag, s.delayed.Tag = leasedTag, delayedTag
 	fields := s.fields()
 	if _, err := stateName.GetInts(e, fields[:]...); err != nil {
