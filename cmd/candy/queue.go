@@ -174,15 +174,9 @@ func (a *app) jobRow(t *table.Table, job backend.Stored) []table.Value {
 	if headline, _, hasMore := strings.Cut(job.LastError, "\n"); hasMore && !a.json {
 		job.LastError = headline + " (--json has the rest)"
 	}
-	textOrNull := func(s string) table.Value {
-		if s == "" {
-			return table.Value{}
-		}
-		return table.TextOf(s)
-	}
 	return []table.Value{
-		table.IntOf(job.ID), table.TextOf(string(job.State)), table.IntOf(job.Attempt), table.IntOf(job.Priority), textOrNull(job.Key),
-		table.InstantOf(job.Due), table.InstantOf(job.FailedAt), value, textOrNull(job.LastError),
+		table.IntOf(job.ID), table.TextOf(string(job.State)), table.IntOf(job.Attempt), table.IntOf(job.Priority), table.TextOrNull(job.Key),
+		table.InstantOf(job.Due), table.InstantOf(job.FailedAt), value, table.TextOrNull(job.LastError),
 	}
 }
 

@@ -181,6 +181,14 @@ func cutCompact(b []byte) (v Value, rest []byte) {
 	return v, b
 }
 
+// TextOrNull returns null for the empty text.
+func TextOrNull(s string) Value {
+	if s == "" {
+		return Value{}
+	}
+	return TextOf(s)
+}
+
 // InstantOf returns the time of some Unix nanoseconds, and null for zero.
 func InstantOf(unixNanos int64) Value {
 	if unixNanos == 0 {

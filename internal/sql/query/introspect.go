@@ -58,13 +58,6 @@ var text = table.TextOf
 
 func number(n int) table.Value { return table.IntOf(int64(n)) }
 
-func textOrNull(s string) table.Value {
-	if s == "" {
-		return table.Value{}
-	}
-	return text(s)
-}
-
 // namedIndexes returns one for each that SQL knows by a name. Of a unique one, that is the unique half.
 func namedIndexes(t *relation) []*table.StoredIndex {
 	named := slices.DeleteFunc(t.stored.Kept(), func(x *table.StoredIndex) bool { return x.Name == "" || x.Origin == rowIDOrigin })
@@ -80,7 +73,7 @@ func (r *run) listSchema(_ string, emit emit) error {
 		}
 		emit(text("table"), text(t.name), text(t.name), no, text(cmp.Or(t.Rules.SQL, tableSQL(t))))
 		for _, x := range namedIndexes(t) {
-			emit(text("index"), text(x.Name), text(t.name), no, textOrNull(x.SQL))
+			emit(text("index"), text(x.Name), text(t.name), no, table.TextOrNull(x.SQL))
 		}
 	}
 	return err
@@ -110,7 +103,7 @@ func (r *run) listColumns(name string, emit emit) error {
 	primary := primaryKeyOf(t)
 	for i, c := range declaredColumns(t) {
 		isNotNull := !c.Type.Nullable && (c.Role != table.KeyRole || !t.Rules.SQLite || t.Rules.KeyNotNull)
-		emit(number(i), text(c.Name), text(typeOf(c)), verdict(isNotNull), textOrNull(c.Rules.Default), number(1+slices.Index(primary, c)))
+		emit(number(i), text(c.Name), text(typeOf(c)), verdict(isNotNull), table.TextOrNull(c.Rules.Default), number(1+slices.Index(primary, c)))
 	}
 	return nil
 }
