@@ -206,12 +206,14 @@ func TestADamagedFileHeaderIsReportedAndNothingIsTouched(t *testing.T) {
 		for _, name := range simFolder(t, fsys).dataFiles() {
 			for at := range 64 {
 				for how, damage := range damages(at) {
-					if how == "flip" && at >= 36 {
-						continue // See TestOneCopyOfAMarkIsEnough.
-					}
 					damaged := fsys.AfterKill()
 					files := simFolder(t, damaged)
+					upToSecondMark := string(files.read(name)[:64])
 					files.edit(name, damage)
+					// A mark ends in a checksum, whose last bytes may be zero already.
+					if how == "flip" && at >= 36 || strings.HasPrefix(string(files.read(name)), upToSecondMark) {
+						continue // See TestOneCopyOfAMarkIsEnough.
+					}
 					damaged.OnStep(func(step simfs.Step) error {
 						assert.False(t, step.Changes() && step.Op != "makedir", "%v", step)
 						return nil
