@@ -2,8 +2,11 @@ package backend
 
 import (
 	"context"
+	"fmt"
 	"iter"
 	"time"
+
+	"github.com/candystore/candystore/internal/errs"
 )
 
 // Cache is a map with expiry and eviction. A TTL counts from now on the back end's
@@ -14,6 +17,8 @@ type Cache interface {
 	Get(ctx context.Context, dst, key []byte) (value []byte, expires int64, err error)
 	// Set stores an entry, and evicts others as the bounds demand.
 	Set(ctx context.Context, key, value []byte, ttl time.Duration, bounds Bounds) error
+	// SetUntil is Set for an entry that is copied. It keeps its expiry, and evicts nothing.
+	SetUntil(ctx context.Context, e Entry) error
 	// Touch gives an entry a new TTL, or gives ErrNotFound.
 	Touch(ctx context.Context, key []byte, ttl time.Duration) error
 	// Delete removes an entry if it exists.
@@ -46,6 +51,14 @@ type Bounds struct{ Entries, Bytes int64 }
 // Admit reports whether an entry would fit if it were the only one.
 func (b Bounds) Admit(key, value []byte) bool {
 	return b.Bytes == 0 || int64(len(key)+len(value)) <= b.Bytes
+}
+
+// Check gives ErrTooLarge for an entry that is beyond the bounds or the store's limits.
+func (b Bounds) Check(key, value []byte) error {
+	if err := CheckSizes(key, value); err != nil || b.Admit(key, value) {
+		return err
+	}
+	return fmt.Errorf("entry %w: %d bytes, and MaxBytes is %d", errs.ErrTooLarge, len(key)+len(value), b.Bytes)
 }
 
 // CacheStats is a part of cache.Stats.

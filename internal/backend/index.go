@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"fmt"
+	"io/fs"
 	"iter"
 
 	"github.com/candystore/candystore/internal/errs"
@@ -43,3 +44,25 @@ type Row struct {
 
 // ErrNoIndex is the ErrNotFound of an index that has been dropped.
 var ErrNoIndex = fmt.Errorf("%w: it has been dropped, alone or with its repo", errs.ErrNotFound)
+
+// NoIndex returns ErrNoIndex with the index's name.
+func NoIndex(x *table.Index) error { return fmt.Errorf("index %v %w", x, ErrNoIndex) }
+
+// InIndex adds an index's name to an error, unless that is nil.
+func InIndex(x *table.Index, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("index %v: %w", x, err)
+}
+
+// ErrDropInTx is the error of [Index.Drop] in a transaction.
+var ErrDropInTx = fmt.Errorf("%w: an index cannot be dropped within a transaction", fs.ErrInvalid)
+
+// NotDropped returns the error of a Drop that has found no index of Go's. Name is that of one which SQL has defined, if any.
+func NotDropped(x *table.Index, name string) error {
+	if name == "" {
+		return NoIndex(x)
+	}
+	return fmt.Errorf("%w: SQL has defined the index %v as %q, so only SQL can drop it", fs.ErrInvalid, x, name)
+}

@@ -75,6 +75,20 @@ type Queue interface {
 	// Inventory yields every item once: those in flight, the ready and the delayed, each in
 	// their order, and then the dead letters likewise. Time moves no item under it. An error ends it.
 	Inventory(ctx context.Context) iter.Seq2[Stored, error]
+
+	// These are for copying a queue, and the second only for one that nobody else uses.
+
+	// Header returns all that the queue, or its dead letters, keep beside the items.
+	Header(ctx context.Context) (QueueHeader, error)
+	// Restore sets the header, and adds items as Inventory has yielded them, outside transactions.
+	Restore(ctx context.Context, header QueueHeader, items []Stored) error
+}
+
+// QueueHeader is what a queue keeps beside its items.
+type QueueHeader struct {
+	LastID   int64 // no item has had a higher one
+	IsPaused bool
+	Ticks    []Tick // without Due
 }
 
 // Disconnected tells a watcher that it may miss removals, and that any lease may have ended.
@@ -233,6 +247,10 @@ type Stored struct {
 	Details
 	State State
 	Due   int64 // when a delayed item becomes ready, in Unix nanoseconds
+
+	// These are of an item in flight.
+	LeaseLeft     time.Duration
+	IsLastAttempt bool
 }
 
 // Details is what an item keeps beside its payload and its attempts, in any state.

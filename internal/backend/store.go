@@ -60,6 +60,9 @@ func Some(bytes []byte) Value { return engine.Some(bytes) }
 // CheckSizes holds a key and a value to the limits.
 func CheckSizes(key, value []byte) error { return engine.CheckSizes(key, value) }
 
+// CheckName holds a structure's name to the limits.
+func CheckName(name string) error { return engine.CheckName(name) }
+
 // CheckCommitSize holds the keys and values of one commit to the limit.
 func CheckCommitSize(size int) error { return engine.CheckCommitSize(size) }
 
@@ -133,6 +136,9 @@ type Catalog interface {
 	Publish(ctx context.Context, id uint32, name string, replaced uint32) error
 	DiscardDraft(ctx context.Context) error
 }
+
+// ErrAmbiguous returns the error of a Find for a name that several structures have, apart from case.
+func ErrAmbiguous(name string, similar []string) error { return engine.ErrAmbiguous(name, similar) }
 
 // NoLogger is the logger of a store that was given none.
 var NoLogger = engine.NoLogger

@@ -19,6 +19,9 @@ const (
 	SettingsKind = "settings" // what SQL keeps of the whole store; it is never listed
 )
 
+// SettingsName is the name of the entry for SQL's settings. SQL cannot give a table such a name.
+const SettingsName = "sqlite_settings"
+
 // Structure is a handle on a structure. By its kind it is also a [Map], a [List], a [Queue]
 // or a [Cache]. Each call is one atomic commit, unless the handle is in a transaction.
 type Structure interface {
@@ -82,6 +85,8 @@ type Map interface {
 	// sequence never falls, and is at least every key that is a msgpack integer up to MaxInt64. It is
 	// no part of a transaction, though it heeds that transaction's keys. Past MaxInt64 it gives ErrTooLarge.
 	Advance(ctx context.Context, floor, step int64) (int64, error)
+	// LastNumber returns where the sequence is, or zero if it was never advanced. It is no part of a transaction.
+	LastNumber(ctx context.Context) (int64, error)
 	// OpenIndex returns an index, after building it if need be. That is never part of a transaction.
 	// It then drops any index that the new one supersedes.
 	OpenIndex(ctx context.Context, index *table.Index) (Index, error)

@@ -154,14 +154,11 @@ func (st *structure) accept(entry catalogEntry) (uint32, error) {
 	case st.pin != 0 && entry.namespace != st.pin:
 		err = fmt.Errorf("%w: it has been dropped", errs.ErrConflict)
 	case entry.namespace == noNamespace:
-	case entry.Kind != own.Kind:
-		err = fmt.Errorf("%w: the name belongs to a %s", errs.ErrMismatch, entry.Kind)
-	case entry.KeyFormat != own.KeyFormat && entry.KeyFormat != "": // Repair leaves it empty if it is lost.
-		err = fmt.Errorf("%w: its keys are stored as %s, not as %s", errs.ErrMismatch, entry.KeyFormat, own.KeyFormat)
-	case entry.movedField(own) != "":
-		err = fmt.Errorf("%w: its keys have the fields (%s), and %s has moved", errs.ErrMismatch, entry.KeyFields, entry.movedField(own))
-	case st.isOpen && entry.namespace != uint32(st.binding.Load()) && st.store.env.CheckSuccessor != nil:
-		err = st.store.env.CheckSuccessor(own, entry.Definition)
+	default:
+		err = entry.Admit(own)
+		if err == nil && st.isOpen && entry.namespace != uint32(st.binding.Load()) && st.store.env.CheckSuccessor != nil {
+			err = st.store.env.CheckSuccessor(own, entry.Definition)
+		}
 	}
 	return entry.namespace, err
 }

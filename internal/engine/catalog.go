@@ -37,7 +37,7 @@ func (c Catalog) Version() (uint64, error) {
 // the name: after a drop it sees an empty structure, and creates that again by writing.
 func (c Catalog) Open(ctx context.Context, name string, definition Definition) (Space, error) {
 	s := c.entries.store
-	if err := checkName(name); err != nil {
+	if err := CheckName(name); err != nil {
 		return Space{}, s.Wrap(err)
 	}
 	sp := s.newSpace(name, definition)
@@ -84,7 +84,12 @@ func (c Catalog) Find(name string) (Space, error) {
 	case 1:
 		return c.FindExactly(similar[0])
 	}
-	return Space{}, c.entries.Wrap(fmt.Errorf("%w: the name %q is ambiguous: the store has %q", fs.ErrInvalid, name, similar))
+	return Space{}, c.entries.Wrap(ErrAmbiguous(name, similar))
+}
+
+// ErrAmbiguous returns the error for a name that matches several others.
+func ErrAmbiguous(name string, similar []string) error {
+	return fmt.Errorf("%w: the name %q is ambiguous: the store has %q", fs.ErrInvalid, name, similar)
 }
 
 // FindExactly is Find for a name in which case matters.
@@ -136,7 +141,7 @@ func (c Catalog) All() iter.Seq2[Space, error] {
 // has not found.
 func (c Catalog) Create(ctx context.Context, name string, definition Definition) error {
 	s, entry := c.entries.store, catalogEntry{Definition: definition}
-	if err := errors.Join(s.Wrap(checkName(name)), c.entries.Writable()); err != nil {
+	if err := errors.Join(s.Wrap(CheckName(name)), c.entries.Writable()); err != nil {
 		return err
 	}
 	err := s.write(ctx, func() (err error) {
@@ -156,7 +161,7 @@ func (c Catalog) Create(ctx context.Context, name string, definition Definition)
 // Drop removes a structure and its keys, or gives errs.ErrNotFound.
 func (c Catalog) Drop(ctx context.Context, name string) error {
 	s, tx := c.entries.store, c.entries.tx
-	if err := errors.Join(s.Wrap(checkName(name)), c.entries.Writable()); err != nil {
+	if err := errors.Join(s.Wrap(CheckName(name)), c.entries.Writable()); err != nil {
 		return err
 	}
 	if tx != nil {
@@ -188,7 +193,7 @@ func (c Catalog) Drop(ctx context.Context, name string) error {
 // must also clear the structure and write its keys again.
 func (c Catalog) Redefine(ctx context.Context, name, newName string, definition Definition) error {
 	s, tx := c.entries.store, c.entries.tx
-	if err := errors.Join(s.Wrap(checkName(newName)), c.entries.Writable()); err != nil {
+	if err := errors.Join(s.Wrap(CheckName(newName)), c.entries.Writable()); err != nil {
 		return err
 	}
 	sp, err := c.FindExactly(name)
@@ -229,7 +234,8 @@ func (c Catalog) Revise(ctx context.Context, name string, old, next Definition) 
 	return revised, s.Wrap(err)
 }
 
-func checkName(name string) error {
+// CheckName holds a structure's name to the limits.
+func CheckName(name string) error {
 	switch {
 	case name == "":
 		return fmt.Errorf("%w: a structure's name is empty", fs.ErrInvalid)

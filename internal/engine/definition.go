@@ -40,6 +40,19 @@ type Definition struct {
 	Rules string
 }
 
+// Admit gives errs.ErrMismatch unless a stored structure may be opened with another definition.
+func (s Definition) Admit(opened Definition) error {
+	switch {
+	case s.Kind != opened.Kind:
+		return fmt.Errorf("%w: the name belongs to a %s", errs.ErrMismatch, s.Kind)
+	case s.KeyFormat != opened.KeyFormat && s.KeyFormat != "": // Repair leaves it empty if it is lost.
+		return fmt.Errorf("%w: its keys are stored as %s, not as %s", errs.ErrMismatch, s.KeyFormat, opened.KeyFormat)
+	case s.movedField(opened) != "":
+		return fmt.Errorf("%w: its keys have the fields (%s), and %s has moved", errs.ErrMismatch, s.KeyFields, s.movedField(opened))
+	}
+	return nil
+}
+
 // movedField returns the name of a key field that two definitions have in different places.
 func (s Definition) movedField(other Definition) string {
 	theirs := strings.Fields(other.KeyFields)

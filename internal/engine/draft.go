@@ -16,7 +16,7 @@ const draftName = ""
 func (c Catalog) Draft(ctx context.Context, name string, definition Definition) (Space, error) {
 	s, entry := c.entries.store, catalogEntry{Definition: definition}
 	err := s.write(ctx, func() (err error) {
-		if err = checkName(name); err == nil {
+		if err = CheckName(name); err == nil {
 			err = c.discardDraft()
 		}
 		if err == nil {

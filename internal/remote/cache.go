@@ -39,6 +39,7 @@ var (
 	})
 	touchVerb       = cacheVerb("Cache.Touch", func(c backend.Cache, ctx context.Context, w cacheWrite) error { return c.Touch(ctx, w.Key, w.TTL) })
 	trimVerb        = cacheVerb("Cache.Trim", func(c backend.Cache, ctx context.Context, w cacheWrite) error { return c.Trim(ctx, w.Bounds) })
+	setUntilVerb    = action("Cache.SetUntil", writes, backend.Cache.SetUntil)
 	cacheDeleteVerb = action("Cache.Delete", writes, backend.Cache.Delete)
 	cacheStatsVerb  = getter("Cache.Stats", reads, func(c backend.Cache, _ context.Context) (backend.CacheStats, error) { return c.Stats(), nil })
 	cacheStream     = plainStream("Cache.All", backend.Cache.All)
@@ -70,6 +71,10 @@ func (c cache) Get(ctx context.Context, dst, key []byte) ([]byte, int64, error) 
 
 func (c cache) Set(ctx context.Context, key, value []byte, ttl time.Duration, bounds backend.Bounds) error {
 	return cacheSetVerb.do(ctx, c.target, cacheWrite{key, value, ttl, bounds})
+}
+
+func (c cache) SetUntil(ctx context.Context, e backend.Entry) error {
+	return setUntilVerb.do(ctx, c.target, e)
 }
 
 func (c cache) Touch(ctx context.Context, key []byte, ttl time.Duration) error {

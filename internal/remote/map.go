@@ -55,8 +55,9 @@ var (
 		}
 		return m.Advance(c.ctx, a.Floor, a.Step)
 	})
-	mapStream  = plainStream("Map.All", backend.Map.All)
-	keysStream = plainStream("Map.Keys", backend.Map.Keys)
+	lastNumberVerb = getter("Map.LastNumber", reads, backend.Map.LastNumber)
+	mapStream      = plainStream("Map.All", backend.Map.All)
+	keysStream     = plainStream("Map.Keys", backend.Map.Keys)
 )
 
 func (m hashMap) In(tx backend.Tx) backend.Structure { return hashMap{keyed{m.within(tx)}} }
@@ -109,4 +110,8 @@ func (m hashMap) Scan(ctx context.Context, cursor uint64, n int, visit func(back
 
 func (m hashMap) Advance(ctx context.Context, floor, step int64) (int64, error) {
 	return advanceVerb.call(ctx, m.target, advance{floor, step})
+}
+
+func (m hashMap) LastNumber(ctx context.Context) (int64, error) {
+	return lastNumberVerb.call(ctx, m.target, none{})
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/candystore/candystore/internal/backend"
@@ -20,6 +21,21 @@ type answer struct {
 type tick struct {
 	Name    string
 	Initial int64
+}
+
+type restoration struct {
+	Header backend.QueueHeader
+	Items  []backend.Stored
+}
+
+func (r restoration) isValid() bool {
+	const maxID = 1 << 55
+	isBadTick := func(t backend.Tick) bool { return len(t.Name) > backend.MaxJobKey }
+	isBadItem := func(it backend.Stored) bool {
+		return it.ID <= 0 || it.ID > r.Header.LastID || it.Attempt < 0 || it.LeaseLeft < 0 || it.Priority < -backend.MaxPriority || it.Priority > backend.MaxPriority ||
+			len(it.Key) > backend.MaxJobKey || len(it.LastError) > backend.MaxErrorText || len(it.Payload) > backend.MaxValueSize
+	}
+	return r.Header.LastID <= maxID && !slices.ContainsFunc(r.Header.Ticks, isBadTick) && !slices.ContainsFunc(r.Items, isBadItem)
 }
 
 var (
@@ -62,6 +78,13 @@ var (
 	queuePeekVerb = method("Queue.Peek", reads, func(q backend.Queue, ctx context.Context, isBack bool) (backend.Message, error) {
 		return q.Peek(ctx, endOf(isBack))
 	})
+	restoreVerb = define("Queue.Restore", writes, func(c *serverCall, q backend.Queue, r restoration) (none, error) {
+		if !r.isValid() || q.InTx() {
+			return none{}, c.invalid("a queue to restore is beyond the limits, or in a transaction")
+		}
+		return none{}, q.Restore(c.ctx, r.Header, r.Items)
+	})
+	headerVerb     = getter("Queue.Header", reads, backend.Queue.Header)
 	ackVerb        = action("Queue.Ack", writes, backend.Queue.Ack)
 	retryVerb      = action("Queue.Retry", writes, backend.Queue.Retry)
 	setPausedVerb  = action("Queue.SetPaused", writes, backend.Queue.SetPaused)
@@ -136,4 +159,12 @@ func (q queue) Items(ctx context.Context, state backend.State) iter.Seq2[backend
 
 func (q queue) Inventory(ctx context.Context) iter.Seq2[backend.Stored, error] {
 	return inventoryStream.all(ctx, q.target, none{}, q.readAhead(0))
+}
+
+func (q queue) Header(ctx context.Context) (backend.QueueHeader, error) {
+	return headerVerb.call(ctx, q.target, none{})
+}
+
+func (q queue) Restore(ctx context.Context, header backend.QueueHeader, items []backend.Stored) error {
+	return restoreVerb.do(ctx, q.target, restoration{header, items})
 }

@@ -156,6 +156,16 @@ func (x *Index) Supersedes(other *Index) bool {
 	return x.Unique == other.Unique && !other.Serves(x) && slices.EqualFunc(x.By, other.By, isSame) && slices.EqualFunc(x.OrderBy, other.OrderBy, isSame)
 }
 
+// Outdates reports whether a stored index is garbage, or was made for an earlier Go type than x.
+func (x *Index) Outdates(stored *StoredIndex) bool {
+	return stored.State == Dropped || stored.Name == "" && x.Supersedes(&stored.Index)
+}
+
+// IsKeptAs reports whether a stored index serves for x, and is not dropped.
+func (x *Index) IsKeptAs(stored *StoredIndex) bool {
+	return stored.State != Dropped && stored.Serves(x)
+}
+
 // String describes the index, as in "unique (Email)" or "by (Author) order by (Created)".
 func (x *Index) String() string {
 	var parts []string

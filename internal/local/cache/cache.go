@@ -7,7 +7,6 @@ package cache
 
 import (
 	"context"
-	"fmt"
 	"iter"
 	"math"
 	"sync/atomic"
@@ -15,7 +14,6 @@ import (
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
-	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/local/record"
 )
 
@@ -28,7 +26,7 @@ type cache struct {
 type Shared struct {
 	expiring   atomic.Bool // a lookup has met an expiry, so the next will want the time
 	popularity sketch
-	loads      loads
+	loads      backend.Loads
 
 	evictions atomic.Int64
 	lookups   [1 << stripeBits]struct {
@@ -135,25 +133,26 @@ func (c *cache) Get(ctx context.Context, dst, key []byte) (value []byte, expires
 }
 
 func (c *cache) Set(ctx context.Context, key, value []byte, ttl time.Duration, bounds backend.Bounds) error {
-	return c.set(ctx, key, value, ttl, bounds, nil)
+	return c.set(ctx, key, value, expiryAfter(ttl), bounds, nil)
+}
+
+func (c *cache) SetUntil(ctx context.Context, e backend.Entry) error {
+	return c.set(ctx, e.Key, e.Value, e.Expires, backend.Bounds{}, nil)
 }
 
 // set is Set. If a load asks for it, it does nothing once another write has come first.
-func (c *cache) set(ctx context.Context, key, value []byte, ttl time.Duration, bounds backend.Bounds, by *load) error {
+func (c *cache) set(ctx context.Context, key, value []byte, expires int64, bounds backend.Bounds, by *backend.Watch) error {
 	size := len(key) + len(value)
-	if err := engine.CheckSizes(key, value); err != nil {
+	if err := bounds.Check(key, value); err != nil {
 		return c.Wrap(err)
 	}
-	if !bounds.Admit(key, value) {
-		return c.Wrap(fmt.Errorf("entry %w: %d bytes, and MaxBytes is %d", errs.ErrTooLarge, size, bounds.Bytes))
-	}
-	kept, next := record.Keep(c.Space, key), engine.Value{Bytes: record.Keep(c.Space, value), Present: true, Expires: expiryAfter(ttl)}
+	kept, next := record.Keep(c.Space, key), engine.Value{Bytes: record.Keep(c.Space, value), Present: true, Expires: expires}
 	return record.Apply(ctx, c.Space, size, func(e engine.Editor) error {
 		if by != nil && by.IsOvertaken() {
 			return nil
 		}
 		e.AtCommit(func() error {
-			c.loads.overtake(kept, by)
+			c.loads.Overtake(kept, by)
 			return c.makeRoom(e, bounds, engine.Some(kept), math.MaxInt)
 		})
 		return write(e, kept, next)
@@ -186,7 +185,7 @@ func (c *cache) Delete(ctx context.Context, key []byte) error {
 	kept := record.Keep(c.Space, key)
 	return record.Apply(ctx, c.Space, len(key), func(e engine.Editor) error {
 		e.AtCommit(func() error {
-			c.loads.overtake(kept, nil)
+			c.loads.Overtake(kept, nil)
 			return nil
 		})
 		return write(e, kept, engine.Value{})
@@ -196,7 +195,7 @@ func (c *cache) Delete(ctx context.Context, key []byte) error {
 func (c *cache) Clear(ctx context.Context) error {
 	return record.Apply(ctx, c.Space, 0, func(e engine.Editor) error {
 		e.AtCommit(func() error {
-			c.loads.overtakeAll()
+			c.loads.OvertakeAll()
 			return nil
 		})
 		t, err := loadTotals(e)

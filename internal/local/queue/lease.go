@@ -2,7 +2,6 @@ package queue
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -103,7 +102,7 @@ func (q *queue) answer(ctx context.Context, d backend.Delivery, n need, fn func(
 		return true, fn(s, &it)
 	})
 	if err == nil && !ok {
-		return q.Wrap(fmt.Errorf("%w: item %d, attempt %d", backend.ErrLeaseLost, d.ID, d.Attempt))
+		return q.Wrap(backend.LeaseLost(d))
 	}
 	return err
 }

@@ -75,14 +75,10 @@ func (q *queue) Retry(ctx context.Context, id int64) error {
 	switch {
 	case err != nil:
 		return err
-	case !result.found && q.isDead:
-		return q.Wrap(fmt.Errorf("dead item %d %w", id, errs.ErrNotFound))
-	case !result.found:
-		return q.Wrap(fmt.Errorf("dead or delayed item %d %w", id, errs.ErrNotFound))
+	case !result.found || result.holder != 0:
+		return q.Wrap(backend.NotRetried(q, id, result.holder))
 	case result.isDamaged:
 		return q.Wrap(fmt.Errorf("%w %d: %w", backend.ErrDamagedItem, id, errs.ErrCorrupt))
-	case result.holder != 0:
-		return q.Wrap(fmt.Errorf("the key of item %d %w: item %d has it", id, errs.ErrExists, result.holder))
 	}
 	return nil
 }

@@ -4,11 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"fmt"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
-	"github.com/candystore/candystore/internal/errs"
 )
 
 // push is the step of a Push.
@@ -34,8 +32,8 @@ func needOfPush(p *backend.Push) need {
 }
 
 func (q *queue) Push(ctx context.Context, p backend.Push) (int64, error) {
-	if p.MaxLen > 0 && len(p.Payloads) > p.MaxLen {
-		return 0, q.Wrap(fmt.Errorf("%w: %d items can never fit under MaxLen %d", backend.ErrFull, len(p.Payloads), p.MaxLen))
+	if err := p.CheckFits(); err != nil {
+		return 0, q.Wrap(err)
 	}
 	if q.InTx() {
 		return q.pushInTx(ctx, p)
@@ -44,7 +42,7 @@ func (q *queue) Push(ctx context.Context, p backend.Push) (int64, error) {
 		result, err := perform[pushed](ctx, q, call{writes: true, need: needOfPush(&p)}, push{Push: p, shared: q.Shared})
 		switch {
 		case err == nil && result.exists:
-			return result.id, q.duplicate(p.Key, result.id)
+			return result.id, q.Wrap(p.Duplicate(result.id))
 		case err != nil || result.waiter == nil:
 			return result.id, err
 		}
@@ -52,13 +50,6 @@ func (q *queue) Push(ctx context.Context, p backend.Push) (int64, error) {
 			return 0, q.Wrap(err)
 		}
 	}
-}
-
-func (q *queue) duplicate(key string, holder int64) error {
-	if holder == 0 {
-		return q.Wrap(fmt.Errorf("the tick %w", errs.ErrExists))
-	}
-	return q.Wrap(fmt.Errorf("the key %.200q %w: item %d has it", key, errs.ErrExists, holder))
 }
 
 // pushInTx gives the items their IDs now, and their positions at commit.
@@ -87,7 +78,7 @@ func (q *queue) pushInTx(ctx context.Context, p backend.Push) (int64, error) {
 	case err != nil:
 		return 0, err
 	case result.exists:
-		return result.id, q.duplicate(p.Key, result.id)
+		return result.id, q.Wrap(p.Duplicate(result.id))
 	case result.id == 0:
 		return 0, q.Wrap(backend.ErrFull)
 	}

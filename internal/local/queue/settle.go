@@ -127,7 +127,7 @@ func (s *state) noteLostLease(it *item) {
 		s.noteError(it, "the store was closed, or its process died, during the attempt")
 		return
 	}
-	s.noteError(it, "the lease ran out")
+	s.noteError(it, backend.LeaseRanOut)
 	it.FailedAt -= s.uptime() - it.at
 	it.since = it.FailedAt / int64(time.Millisecond)
 }

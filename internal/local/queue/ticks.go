@@ -44,13 +44,18 @@ func areTicks(bucket record.Name, value []byte) bool {
 	return len(ticks) > 0 && !slices.ContainsFunc(ticks, func(t tick) bool { return bucketOf(t.name) != bucket })
 }
 
-// findTick returns a schedule's bucket, and its index there or -1.
-func (s *state) findTick(name string) ([]tick, int, error) {
-	value, _, err := bucketOf(name).Get(s.Editor)
+func (s *state) ticksIn(bucket record.Name) ([]tick, error) {
+	value, _, err := bucket.Get(s.Editor)
 	ticks, ok := parseTicks(value)
 	if !ok {
-		err = bucketOf(name).Broken()
+		err = bucket.Broken()
 	}
+	return ticks, err
+}
+
+// findTick returns a schedule's bucket, and its index there or -1.
+func (s *state) findTick(name string) ([]tick, int, error) {
+	ticks, err := s.ticksIn(bucketOf(name))
 	return ticks, slices.IndexFunc(ticks, func(t tick) bool { return t.name == name }), err
 }
 

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
@@ -39,6 +40,8 @@ func (q *queue) walk(ctx context.Context, n need, c cursor, yield func(backend.S
 		}
 		if it.place == delayed {
 			found.Due = it.at
+		} else if it.place == leased {
+			found.LeaseLeft, found.IsLastAttempt = time.Duration(it.at-min(it.at, s.leaseClock())), it.flags&lastTried != 0
 		}
 		err = s.message(&it, &found.Message)
 		return found, err

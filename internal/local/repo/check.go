@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/local/record"
@@ -53,7 +54,9 @@ func checkIndex(ctx context.Context, sp engine.Space, x *table.StoredIndex, reco
 	var r reader
 	var item []byte
 	var want digest
-	broken := func(reason string) error { return inIndex(&x.Index, fmt.Errorf("%w: %s", errs.ErrCorrupt, reason)) }
+	broken := func(reason string) error {
+		return backend.InIndex(&x.Index, fmt.Errorf("%w: %s", errs.ErrCorrupt, reason))
+	}
 	return sp.Look(func(rows engine.View, _ string) error {
 		r.records = rows.Auxiliary()
 		got := records
@@ -64,7 +67,7 @@ func checkIndex(ctx context.Context, sp engine.Space, x *table.StoredIndex, reco
 				return ctx.Err()
 			})
 			if err != nil {
-				return inIndex(&x.Index, err)
+				return backend.InIndex(&x.Index, err)
 			}
 			if pages != records.count {
 				return broken("it has records that are not in its tree")

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 
 	"github.com/candystore/candystore/internal/backend"
@@ -19,7 +18,7 @@ import (
 func (m repo) Index(definition *table.Index) backend.Index { return m.index(definition) }
 
 func (m repo) index(definition *table.Index) index {
-	return index{m, &identity{Index: definition, noEntry: m.Wrap(inIndex(definition, fmt.Errorf("value %w", errs.ErrNotFound)))}}
+	return index{m, &identity{Index: definition, noEntry: m.Wrap(backend.InIndex(definition, fmt.Errorf("value %w", errs.ErrNotFound)))}}
 }
 
 func (m repo) FreeIndexes(ctx context.Context) error {
@@ -68,7 +67,7 @@ func (m repo) OpenIndex(ctx context.Context, definition *table.Index) (backend.I
 	}
 	_, err = x.resolve(stored)
 	isReady := err == nil
-	if isReady && !slices.ContainsFunc(indexes.List, x.outdates) {
+	if isReady && !slices.ContainsFunc(indexes.List, x.Outdates) {
 		return x, nil
 	}
 	switch err := sp.Writable(); {
@@ -88,19 +87,10 @@ func (m repo) OpenIndex(ctx context.Context, definition *table.Index) (backend.I
 		}
 	}
 	// The index is ready, so that is no reason to fail. The next call tries again.
-	if _, err := drop(ctx, sp, x.outdates); err != nil {
+	if _, err := drop(ctx, sp, x.Outdates); err != nil {
 		sp.Logger().Warn("an index that is out of date was not dropped", "error", err)
 	}
 	return x, nil
-}
-
-// outdates reports whether an index is garbage, or was made for an earlier Go type.
-func (id *identity) outdates(other *table.StoredIndex) bool {
-	return other.State == table.Dropped || other.Name == "" && id.Supersedes(&other.Index)
-}
-
-func (id *identity) is(other *table.StoredIndex) bool {
-	return other.State != table.Dropped && other.Serves(id.Index)
 }
 
 func (id *identity) create(ctx context.Context, sp engine.Space) error {
@@ -117,7 +107,7 @@ func (id *identity) create(ctx context.Context, sp engine.Space) error {
 		return err
 	}
 	if err = build(ctx, pinned, x); err != nil {
-		_, _ = drop(ctx, pinned, id.is) // If that fails too, the index stays as after a kill.
+		_, _ = drop(ctx, pinned, id.IsKeptAs) // If that fails too, the index stays as after a kill.
 	}
 	return err
 }
@@ -125,7 +115,7 @@ func (id *identity) create(ctx context.Context, sp engine.Space) error {
 func (x index) Drop(ctx context.Context) error {
 	m := x.repo
 	if m.InTx() {
-		return m.Wrap(fmt.Errorf("%w: an index cannot be dropped within a transaction", fs.ErrInvalid))
+		return m.Wrap(backend.ErrDropInTx)
 	}
 	if err := cmp.Or(m.Writable(), m.Wrap(ctx.Err())); err != nil {
 		return err
@@ -136,17 +126,13 @@ func (x index) Drop(ctx context.Context) error {
 	defer m.shared.building.end()
 	name := ""
 	found, err := drop(ctx, m.Space, func(other *table.StoredIndex) bool {
-		if x.is(other) {
+		if x.IsKeptAs(other) {
 			name = other.Name
 		}
-		return x.is(other) && other.Name == ""
+		return x.IsKeptAs(other) && other.Name == ""
 	})
-	switch {
-	case err != nil || found:
-	case name != "":
-		err = m.Wrap(fmt.Errorf("%w: SQL has defined the index %v as %q, so only SQL can drop it", fs.ErrInvalid, x.Index, name))
-	default:
-		err = m.Wrap(errNoIndex(x.Index))
+	if err == nil && !found {
+		err = m.Wrap(backend.NotDropped(x.Index, name))
 	}
 	return err
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/local/btree"
@@ -24,7 +25,7 @@ type deriver struct {
 
 // Derives is as in [engine.Kind].
 func Derives(definition engine.Definition) bool {
-	return definition.Indexes != "" || mayHaveNumbers(definition)
+	return definition.Indexes != "" || backend.MayHaveNumbers(definition)
 }
 
 // NewDeriver is as in [engine.Kind].
@@ -32,7 +33,7 @@ func NewDeriver() engine.Deriver { return new(deriver) }
 
 func (d *deriver) Define(definition engine.Definition) {
 	_, d.broken = d.delta.define(definition.Indexes)
-	d.sequence.followsKeys = mayHaveNumbers(definition)
+	d.sequence.followsKeys = backend.MayHaveNumbers(definition)
 }
 
 func (d *deriver) Observe(key []byte) bool {
@@ -103,7 +104,7 @@ func (d *deriver) write(e engine.Editor, x *indexDelta, edits []btree.Edit) (err
 		err = d.treeOf(x.ID).Apply(&d.records, edits)
 	}
 	if errors.Is(err, errs.ErrCorrupt) {
-		err = inIndex(&x.Index, err)
+		err = backend.InIndex(&x.Index, err)
 	}
 	return err
 }

@@ -46,20 +46,9 @@ func (id *identity) resolve(indexes string) (*table.StoredIndex, error) {
 		id.latest.Store(r)
 	}
 	if r.stored == nil || r.stored.State != table.Ready {
-		return nil, errNoIndex(id.Index)
+		return nil, backend.NoIndex(id.Index)
 	}
 	return r.stored, nil
-}
-
-func errNoIndex(x *table.Index) error {
-	return fmt.Errorf("index %v %w", x, backend.ErrNoIndex)
-}
-
-func inIndex(x *table.Index, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("index %v: %w", x, err)
 }
 
 func (x index) In(tx backend.Tx) backend.Index {
@@ -121,7 +110,7 @@ func (x index) missingRow(key []byte) error {
 	if x.repo.InTx() && !x.repo.Tx().IsSnapshot() {
 		return errs.ErrConflict
 	}
-	return inIndex(x.Index, fmt.Errorf("%w: it has an entry for the key %s, which does not exist", errs.ErrCorrupt, x.ShowKey(key)))
+	return backend.InIndex(x.Index, fmt.Errorf("%w: it has an entry for the key %s, which does not exist", errs.ErrCorrupt, x.ShowKey(key)))
 }
 
 func (x index) loadInTx(dst, key []byte) ([]byte, error) {
@@ -159,7 +148,7 @@ func (x index) Find(ctx context.Context, dst, values []byte) (row []byte, keySiz
 			var room [64]byte
 			owner.Bytes, owner.Present, err = rows.Auxiliary().AppendGet(dst, appendUniqueKey(room[:0], stored.ID, values))
 			if err != nil || !owner.Present {
-				return inIndex(x.Index, err)
+				return backend.InIndex(x.Index, err)
 			}
 			row, err = x.load(rows, owner.Bytes, owner.Bytes[len(dst):])
 			owner.Bytes = owner.Bytes[len(dst):]

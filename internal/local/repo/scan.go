@@ -6,6 +6,7 @@ import (
 	"context"
 	"hash/maphash"
 
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/table"
@@ -57,7 +58,7 @@ func (r *reader) visitStored(ctx context.Context, records engine.View, x *table.
 		}
 		return interrupted == nil && visit(entry)
 	})
-	return cmp.Or(interrupted, inIndex(&x.Index, err))
+	return cmp.Or(interrupted, backend.InIndex(&x.Index, err))
 }
 
 // run calls then, unless it is nil or a transaction has to check the reads, on the rows of the same moment.

@@ -4,13 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math"
 
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/errs"
-	"github.com/candystore/candystore/internal/schema"
-	"github.com/candystore/candystore/internal/wire"
+	"github.com/candystore/candystore/internal/local/record"
 )
 
 // sequence keeps the engine's sequence of a repo above its keys.
@@ -25,25 +24,11 @@ type sequence struct {
 	isKnown     bool // otherwise it may be started without saying so
 }
 
-func mayHaveNumbers(definition engine.Definition) bool {
-	format := definition.KeyFormat
-	return format == schema.DefaultKey+"int" || format == schema.Msgpack || format == ""
-}
-
-// numberOf returns zero for a key that the sequence cannot reach.
-func numberOf(key []byte) int64 {
-	in := wire.Reader{Data: key}
-	if token, err := in.Next(); err == nil && token.Family == wire.Uint && in.Pos == len(key) {
-		return max(int64(token.N), 0)
-	}
-	return 0
-}
-
 func (s *sequence) numberOf(key []byte) int64 {
 	if !s.followsKeys {
 		return 0
 	}
-	return numberOf(key)
+	return backend.NumberOf(key)
 }
 
 // observe notes the number of a key, and reports whether save has to run.
@@ -92,7 +77,7 @@ func (a advance) Run(e engine.Editor) (int64, error) {
 	}
 	n := max(s.stored, s.highest, a.floor)
 	if n > math.MaxInt64-a.step {
-		return 0, fmt.Errorf("the next key would be %w", errs.ErrTooLarge)
+		return 0, backend.ErrSequenceEnded
 	}
 	s.highest, s.isStarted = n+a.step, true
 	if !a.isUncommitted { // Otherwise a rollback would leave the record behind, and the commit saves the number.
@@ -122,10 +107,18 @@ func (m repo) Advance(ctx context.Context, floor, step int64) (int64, error) {
 		if err = cmp.Or(err, m.Wrap(ctx.Err())); err != nil {
 			return 0, err
 		}
-		if mayHaveNumbers(m.Definition()) {
-			op.floor = max(op.floor, numberOf(e.Key))
+		if backend.MayHaveNumbers(m.Definition()) {
+			op.floor = max(op.floor, backend.NumberOf(e.Key))
 		}
 	}
 	op.isScanned = true
 	return engine.Read[int64](ctx, op.sp, engine.Traits{}, op)
+}
+
+func (m repo) LastNumber(ctx context.Context) (int64, error) {
+	return record.Read(ctx, m.Outside(), func(e engine.Editor) (int64, error) {
+		var s sequence
+		err := s.load(e)
+		return s.stored, err
+	})
 }

@@ -191,7 +191,7 @@ func (v ownView) ownerOf(ctx context.Context, x *table.StoredIndex, values, clai
 	isNoted := claim != nil || v.NoteSearch() // Claims are as many as the writes, which are bounded.
 	err = v.sp.Look(func(rows engine.View, _ string) (err error) {
 		owner.Bytes, owner.Present, err = rows.Auxiliary().AppendGet(nil, key)
-		return inIndex(&x.Index, err)
+		return backend.InIndex(&x.Index, err)
 	})
 	if err != nil {
 		return owner, err
@@ -291,9 +291,9 @@ func (m txRepo) Advance(ctx context.Context, floor, step int64) (int64, error) {
 // numbered returns the transaction's view, with its highest key brought up to date.
 func (m txRepo) numbered() (ownView, error) {
 	v, err := ownViewOf(m.Space)
-	if err == nil && mayHaveNumbers(m.Definition()) {
+	if err == nil && backend.MayHaveNumbers(m.Definition()) {
 		for key := range v.Since(v.numbered) {
-			v.highest = max(v.highest, numberOf(key))
+			v.highest = max(v.highest, backend.NumberOf(key))
 		}
 		v.numbered = v.Len()
 	}

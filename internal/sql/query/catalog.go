@@ -147,9 +147,6 @@ func (f finder) isCurrent() bool {
 	return err == nil && version == f.cache.version
 }
 
-// settingsName is that of the catalog's entry for settings. SQL cannot give a table such a name.
-const settingsName = "sqlite_settings"
-
 // settings is what SQL keeps of the whole store.
 type settings struct {
 	Numbers map[string]int64 `json:"numbers,omitempty"` // by their pragma
@@ -161,7 +158,7 @@ type settings struct {
 }
 
 func readSettings(ctx context.Context, catalog backend.Catalog) (s settings, _ error) {
-	found, err := catalog.FindExactly(ctx, settingsName)
+	found, err := catalog.FindExactly(ctx, backend.SettingsName)
 	if errors.Is(err, errs.ErrNotFound) {
 		return s, nil
 	} else if err != nil {
@@ -182,12 +179,12 @@ func (r *run) changeSettings(change func(*settings)) error {
 	encoded, _ := json.Marshal(s) // It holds nothing that JSON lacks.
 	definition := backend.Definition{Kind: backend.SettingsKind, Rules: string(encoded)}
 	if s.stored.Kind == backend.SettingsKind {
-		return r.catalog().Redefine(r.ctx, settingsName, settingsName, definition)
+		return r.catalog().Redefine(r.ctx, backend.SettingsName, backend.SettingsName, definition)
 	}
-	if err := r.requireFree(syntax.Name{Text: settingsName}); err != nil {
+	if err := r.requireFree(syntax.Name{Text: backend.SettingsName}); err != nil {
 		return err
 	}
-	return r.catalog().Create(r.ctx, settingsName, definition)
+	return r.catalog().Create(r.ctx, backend.SettingsName, definition)
 }
 
 // referrers returns the tables that have foreign keys, and the settings that say so.

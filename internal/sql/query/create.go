@@ -86,8 +86,8 @@ func (r *run) requireFree(name syntax.Name) error {
 
 // isNew reports whether a table or a view is still to be created.
 func (r *run) isNew(d *syntax.Definition) (bool, error) {
-	if strings.EqualFold(d.Name.Text, settingsName) {
-		return false, syntax.Invalid(d.Name.Pos, "the name %s is reserved", settingsName)
+	if strings.EqualFold(d.Name.Text, backend.SettingsName) {
+		return false, syntax.Invalid(d.Name.Pos, "the name %s is reserved", backend.SettingsName)
 	}
 	err := r.requireFree(d.Name)
 	if errors.Is(err, errs.ErrExists) && d.IsOptional {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/sql/syntax"
 	"github.com/candystore/candystore/internal/table"
@@ -106,7 +107,7 @@ func (c *compiler) seeChildren(w *writer) {
 	if err != nil {
 		c.fail(err)
 	}
-	c.reliesOn = append(c.reliesOn, described{settingsName, settings.stored})
+	c.reliesOn = append(c.reliesOn, described{backend.SettingsName, settings.stored})
 	for _, t := range referrers {
 		if !t.refersTo(w.table.name) {
 			c.reliesOn = append(c.reliesOn, described{t.name, t.Definition()}) // It could gain a column that does.

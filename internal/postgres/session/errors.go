@@ -1,0 +1,65 @@
+package session
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/candystore/candystore/internal/errs"
+)
+
+// ErrStale means that a structure has changed since the caller looked it up. Nothing was written.
+var ErrStale = errors.New("the structure has changed")
+
+var (
+	// errBroken means that the connection was lost, and that nothing was written.
+	errBroken = fmt.Errorf("%w: the connection broke", errs.ErrUnavailable)
+	// errDeadlock means that the server has rolled the transaction back for the sake of another.
+	errDeadlock = fmt.Errorf("%w on the server", errs.ErrConflict)
+)
+
+// causes has the errors that stand for the server's codes.
+var causes = map[string]error{
+	"CD001": ErrStale,         // raised by the schema's function
+	"25006": errBroken,        // read_only_sql_transaction: the primary has become a standby
+	"40001": errDeadlock,      // serialization_failure
+	"40P01": errDeadlock,      // deadlock_detected
+	"42501": fs.ErrPermission, // insufficient_privilege
+	"54000": errs.ErrTooLarge, // program_limit_exceeded
+	"XX001": errs.ErrCorrupt,  // data_corrupted
+	"XX002": errs.ErrCorrupt,  // index_corrupted
+}
+
+// explain returns the error for a round trip that has failed. IsEarly says that it did so before its last statement.
+func (s *Session) explain(err error, commits, isEarly bool) error {
+	answer, isAnswer := errors.AsType[*pgconn.PgError](err)
+	// A pooler's errors are of the class 08, and do not say what the server has done.
+	isAnswer = isAnswer && !strings.HasPrefix(answer.Code, "08")
+	if isAnswer && !s.conn.Conn().IsClosed() {
+		cause := causes[answer.Code]
+		if cause == nil {
+			return err
+		}
+		if errors.Is(cause, errBroken) {
+			s.pool.reset()
+		}
+		return fmt.Errorf("%w: %w", cause, err)
+	}
+
+	// A server that shuts down says so in place of the answer to the statement that it has reached.
+	isInDoubt := commits && (!isAnswer || !isEarly)
+	if s.io.Err() != nil {
+		if err = cmp.Or(s.ctx.Err(), s.pool.Err(), s.io.Err()); isInDoubt {
+			return fmt.Errorf("%w: %w", errs.ErrUnknownOutcome, err)
+		}
+		return err
+	}
+	if s.pool.reset(); isInDoubt {
+		return fmt.Errorf("%w: %w: %w", errs.ErrUnknownOutcome, errs.ErrUnavailable, err)
+	}
+	return fmt.Errorf("%w: %w", errBroken, err)
+}
