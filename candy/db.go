@@ -1,4 +1,5 @@
-// Package candy opens a store: a folder of data that one process writes at a time.
+// Package candy opens a store: a folder of data that one process writes at a time,
+// or with package candy/postgres, a schema on a server that many share.
 //
 // A [DB] holds any number of named, typed structures, which packages such as
 // repo provide, and one raw key space of bytes. A write that has returned
@@ -14,11 +15,14 @@ package candy
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"iter"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 	"github.com/candystore/candystore/internal/local"
+	"github.com/candystore/candystore/internal/transfer"
 )
 
 // DB is an open store.
@@ -38,7 +42,8 @@ type storeHolder = backend.Holder[backend.Store]
 // The DB stays with that folder if it is moved, or if its path comes to lead elsewhere.
 //
 // The name ":memory:" gives a private store that is gone after Close, unless a folder
-// of that name holds a store already.
+// of that name holds a store already. A postgres:// URL gives one on that server, if the
+// program imports candy/postgres, and otherwise an error.
 //
 // It gives [ErrLocked] if the store is in use for longer than [Options.LockTimeout], [ErrVersion] if a newer release
 // wrote it, [ErrCorrupt] if data that it has to read is damaged, and
@@ -47,11 +52,35 @@ func Open(dir string, opts *Options) (*DB, error) {
 	if opts == nil {
 		opts = &Options{}
 	}
+	if backend.IsURL(dir) {
+		return openURL(dir, opts)
+	}
 	store, err := local.Open(dir, engine.Options(*opts), engine.Environment{})
 	if err != nil {
 		return nil, err
 	}
-	return &DB{backend.Hold[backend.Store](store), store.Store.Raw()}, nil
+	db := &DB{backend.Hold[backend.Store](store), store.Store.Raw()}
+	_ = transfer.Guard(context.Background(), db) // A store with a damaged catalog must still open, for Verify.
+	return db, nil
+}
+
+func openURL(url string, opts *Options) (*DB, error) {
+	err := engine.Options(*opts).Validate()
+	if backend.OpenURL == nil {
+		err = backend.ErrNoDriver
+	}
+	if err != nil {
+		return nil, fmt.Errorf("candy %s: %w", backend.Shown(url), err)
+	}
+	store, err := backend.OpenURL(url, backend.ServerOptions{ReadOnly: opts.ReadOnly, SyncWrites: opts.SyncWrites, Logger: opts.Logger})
+	if err != nil {
+		return nil, err
+	}
+	db := backend.Wrap[DB](store)
+	if err := transfer.Guard(context.Background(), db); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
 }
 
 // Close makes every write durable and releases the folder. An error means that

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
 )
 
@@ -22,19 +23,32 @@ import (
 // The options are those of [Options] in snake case, apart from Logger. Sizes are
 // in bytes. The folder is taken as it stands up to the last question mark, so a
 // folder that has one in its name needs another at the end.
+//
+// If the program imports candy/postgres, it may be a postgres:// URL. The parameters
+// that are no options then stay in the URL, which takes the place of the folder.
 func ParseDSN(dsn string) (dir string, opts *Options, err error) {
 	dir, query := dsn, ""
-	if i := strings.LastIndexByte(dsn, '?'); i >= 0 {
+	opts = &Options{}
+	switch i := strings.LastIndexByte(dsn, '?'); {
+	case backend.IsURL(dsn) && backend.OpenURL == nil:
+		err = backend.ErrNoDriver
+	case backend.IsURL(dsn):
+		err = backend.CheckURL(dsn)
+		dir, query = backend.CutParameters(dsn, func(name string) bool { return opts.setters()[name] != nil })
+	case i >= 0:
 		dir, query = dsn[:i], dsn[i+1:]
 	}
-	opts = &Options{}
 	if dir == "" {
 		err = fmt.Errorf("%w: it names no folder", fs.ErrInvalid)
-	} else if err = opts.parse(query); err == nil {
+	}
+	if err == nil {
+		err = opts.parse(query)
+	}
+	if err == nil {
 		err = engine.Options(*opts).Validate()
 	}
 	if err != nil {
-		return "", nil, fmt.Errorf("candy: data source %q: %w", dsn, err)
+		return "", nil, fmt.Errorf("candy: data source %q: %w", backend.Shown(dsn), err)
 	}
 	return dir, opts, nil
 }

@@ -15,7 +15,12 @@ type rawSpace struct {
 	tx       *Tx // or nil
 }
 
-func (db *DB) raw() rawSpace { return rawSpace{db.embedded, db, nil} }
+func (db *DB) raw() rawSpace {
+	if backend.HasStandIn(&db.storeHolder) {
+		return rawSpace{db: db}
+	}
+	return rawSpace{db.embedded, db, nil}
+}
 
 func (r rawSpace) isEmbedded() bool { return r.embedded != engine.Space{} }
 

@@ -1,7 +1,9 @@
 package candy
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
@@ -38,7 +40,12 @@ func reportOf(found backend.Report, err error) (Report, error) {
 // damage. It gives [ErrExists] if the folder holds a store, or [ErrLocked] if that
 // is open. Other files there are left alone. A backup that stops before it is
 // whole does not open, and the next may be written over it.
-func (db *DB) Backup(ctx context.Context, dir string) error { return db.store().Backup(ctx, dir) }
+func (db *DB) Backup(ctx context.Context, dir string) error {
+	if err := backend.RequireFolder(dir); err != nil {
+		return db.store().Wrap(err)
+	}
+	return db.store().Backup(ctx, dir)
+}
 
 // Verify checks every checksum, the index against the data files, and that each
 // queue, list and cache is consistent. It gives [ErrCorrupt] if the report has any
@@ -56,5 +63,8 @@ func (db *DB) Verify(ctx context.Context) (Report, error) { return reportOf(db.s
 // lists. Where damage hides which key a record had, an older value of that key, or
 // a deleted key or item, may come back.
 func Repair(ctx context.Context, src, dst string) (Report, error) {
+	if err := cmp.Or(backend.RequireFolder(src), backend.RequireFolder(dst)); err != nil {
+		return Report{}, fmt.Errorf("candy: %w", err)
+	}
 	return reportOf(local.Repair(ctx, src, dst, engine.Environment{}))
 }

@@ -93,6 +93,9 @@ func Dial(ctx context.Context, dir string) (*candy.DB, error) {
 	if dir == "" {
 		return nil, fmt.Errorf("candy: %w: the folder's name is empty", fs.ErrInvalid)
 	}
+	if err := backend.RequireFolder(dir); err != nil {
+		return nil, fmt.Errorf("candy: %w", err)
+	}
 	path, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, fmt.Errorf("candy %s: %w", dir, err)

@@ -75,7 +75,7 @@ func (c *dsnConnector) Connect(ctx context.Context) (driver.Conn, error) {
 		return nil, err
 	}
 	if c.closed {
-		return nil, fmt.Errorf("candy %s: %w", c.source.dir, candy.ErrClosed)
+		return nil, fmt.Errorf("candy %s: %w", backend.Shown(c.source.dir), candy.ErrClosed)
 	}
 	if c.store == nil {
 		var err error

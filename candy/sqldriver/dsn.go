@@ -2,6 +2,7 @@ package sqldriver
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -36,6 +37,9 @@ type name struct {
 
 // parseDSN takes the forms of SQLite's drivers out of a data source name, and leaves the rest to [candy.ParseDSN].
 func parseDSN(dsn string) (source, settings, error) {
+	if backend.IsURL(dsn) {
+		return parseURL(dsn)
+	}
 	path, query := dsn, ""
 	if i := strings.LastIndexByte(dsn, '?'); i >= 0 {
 		path, query = dsn[:i], dsn[i+1:]
@@ -74,12 +78,33 @@ func parseDSN(dsn string) (source, settings, error) {
 	return s, n.settings, err
 }
 
+func parseURL(dsn string) (source, settings, error) {
+	var n name
+	url, query := backend.CutParameters(dsn, isForSQLite)
+	dir, options, err := candy.ParseDSN(url)
+	if err != nil {
+		return source{}, n.settings, err
+	}
+	if err = cmp.Or(backend.CheckURL(dsn), n.parse(query)); err == nil && n.inMemory {
+		err = errors.New("a server has no mode=memory")
+	}
+	if err != nil {
+		return source{}, n.settings, fmt.Errorf("candy: data source %q: %w: %w", backend.Shown(dsn), fs.ErrInvalid, err)
+	}
+	options.ReadOnly = options.ReadOnly || n.rest.Has("read_only")
+	return source{dir: dir, options: *options, shared: dir}, n.settings, nil
+}
+
+func isForSQLite(option string) bool {
+	return option == "sqlite" || option == "mode" || option == "cache" || strings.HasPrefix(option, "_")
+}
+
 func (n *name) parse(query string) (err error) {
 	if n.rest, err = url.ParseQuery(query); err != nil {
 		return err
 	}
 	for _, option := range slices.Sorted(maps.Keys(n.rest)) {
-		if option != "sqlite" && option != "mode" && option != "cache" && !strings.HasPrefix(option, "_") {
+		if !isForSQLite(option) {
 			continue
 		}
 		values := n.rest[option]

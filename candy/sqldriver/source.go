@@ -15,7 +15,7 @@ import (
 type source struct {
 	dir     string
 	options candy.Options
-	// shared names a store in memory that all who ask for it have in common.
+	// shared names a store without a folder that all who ask for it have in common.
 	shared string
 }
 

@@ -51,6 +51,19 @@ func fillFolder(fsys vfs.FS, name string, copyOf vfs.Dir, fill func(vfs.Dir) err
 	return nil
 }
 
+// Create has fill write a new store, whose folder is as that of a backup: it does not open unless fill has succeeded.
+func Create(path string, env Environment, fill func(*Store) error) error {
+	s := newStore(path, Options{}, env.withDefaults())
+	return fillFolder(s.env.FS, path, nil, func(dir vfs.Dir) error {
+		s.dir = dir
+		if err := s.recover(); err != nil {
+			return err
+		}
+		s.startBackground()
+		return errors.Join(fill(s), s.close())
+	})
+}
+
 // lockFolder opens and locks a folder, and creates it unless the lock is to be shared.
 // It also returns the absolute path. CopyOf is as for [vfs.FS.MakeDir].
 func lockFolder(fsys vfs.FS, name string, shared bool, copyOf vfs.Dir) (path string, dir vfs.Dir, err error) {

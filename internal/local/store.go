@@ -36,8 +36,17 @@ func Open(path string, options engine.Options, env engine.Environment) (*Store, 
 	if err != nil {
 		return nil, err
 	}
+	return on(store), nil
+}
+
+func on(store *engine.Store) *Store {
 	repos := repo.NewShared()
-	return &Store{Store: store, raw: repo.New(store.Raw(), repos), clock: queue.NewClock(), repos: repos}, nil
+	return &Store{Store: store, raw: repo.New(store.Raw(), repos), clock: queue.NewClock(), repos: repos}
+}
+
+// Create is as [engine.Create].
+func Create(path string, fill func(*Store) error) error {
+	return engine.Create(path, withKinds(engine.Environment{}), func(store *engine.Store) error { return fill(on(store)) })
 }
 
 // Repair is as [engine.Repair].

@@ -23,6 +23,17 @@ const (
 	EntryOverhead = 100
 )
 
+// maxCommitEntries bounds the memory that one commit takes, and the time for which it holds its locks.
+const maxCommitEntries = 2 * engine.MaxCommitSize
+
+// CheckCommitEntries holds the entries that one commit changes, with their overhead, to the limit.
+func CheckCommitEntries(size int) error {
+	if size > maxCommitEntries {
+		return fmt.Errorf("the commit's changes to indexes are %w: the limit is %d bytes, at %d for each entry beside its own", errs.ErrTooLarge, maxCommitEntries, EntryOverhead)
+	}
+	return nil
+}
+
 // Entries is a list of entries in few allocations.
 type Entries struct {
 	List  [][]byte

@@ -34,7 +34,7 @@ func (q *queue) Remove(ctx context.Context, id int64, acceptor backend.Acceptor)
 			if err != nil || it.id == 0 {
 				return false, err
 			}
-			if q.watchers.announce(s, &it); refusal == nil {
+			if q.announce(s, &it); refusal == nil {
 				s.count(backend.ItemRemoved, 1)
 			}
 			return true, s.dispose(&it, text, backend.Back)
@@ -96,7 +96,7 @@ func (q *queue) revive(main, dead *state, id int64) (result retried, err error) 
 	if result.holder, err = main.holderOf(it.Key); err != nil || result.holder != 0 {
 		return result, err
 	}
-	q.watchers.announce(dead, &it)
+	q.announce(dead, &it)
 	if err := dead.discard(&it); err != nil {
 		return result, err
 	}
@@ -151,6 +151,6 @@ func (q *queue) empty(e engine.Editor, isDead bool) error {
 	}
 	s := state{Editor: e, isDead: isDead, changed: true, last: old.last, paused: old.paused}
 	s.save()
-	q.watchers.announce(&s, &item{flags: held})
+	q.announce(&s, &item{flags: held})
 	return err
 }

@@ -17,7 +17,7 @@ type Shared struct {
 	// dropped, its IDs go on from there: a caller may still hold an old one.
 	highest int64
 
-	watchers watchers // has a lock of its own
+	watchers backend.Watchers // has a lock of its own, which comes after the writer's
 	events   [len(backend.Events{})]atomic.Int64
 }
 

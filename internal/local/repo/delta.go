@@ -2,17 +2,12 @@ package repo
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
 
 	"github.com/candystore/candystore/internal/engine"
-	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/local/btree"
 	"github.com/candystore/candystore/internal/table"
 )
-
-// maxDelta bounds the memory and the time that one commit takes under the writer's lock.
-const maxDelta = 2 * engine.MaxCommitSize
 
 // delta collects what some changes to rows do to the entries of a repo's indexes.
 type delta struct {
@@ -88,10 +83,7 @@ func (d *delta) add(key []byte, old, next engine.Value) error {
 			}
 		}
 	}
-	if d.entries.Size+table.EntryOverhead*len(d.entries.List) > maxDelta {
-		return fmt.Errorf("the commit's changes to indexes are %w: the limit is %d bytes, at %d for each entry beside its own", errs.ErrTooLarge, maxDelta, table.EntryOverhead)
-	}
-	return nil
+	return table.CheckCommitEntries(d.entries.Size + table.EntryOverhead*len(d.entries.List))
 }
 
 func (d *delta) edit(x *indexDelta, row *table.Row, remove bool) error {

@@ -102,7 +102,7 @@ func (c Catalog) similarTo(ctx context.Context, name string) ([]string, error) {
 	}}
 	var names []string
 	var err error
-	if c.root.isLogged() {
+	if c.root.IsLogged() {
 		err = c.root.Wrap(tx.note(ctx, at, op, &names))
 		names = slices.DeleteFunc(names, tx.hides)
 		for _, p := range tx.ownParts() {
@@ -149,13 +149,13 @@ func (c Catalog) find(ctx context.Context, name string) (at place, e *Entry, err
 func (c Catalog) All(ctx context.Context) iter.Seq2[backend.Structure, error] {
 	return func(yield func(backend.Structure, error) bool) {
 		tx := c.root.tx
-		if c.root.isLogged() {
+		if c.root.IsLogged() {
 			if err := tx.noteCatalog(ctx); err != nil {
 				yield(nil, c.root.Wrap(err))
 				return
 			}
 		}
-		for e, err := range Walk(c.root, Unchanging, MaxPage, func(after **Entry, n int) (Page[*Entry], error) { return c.page(ctx, after, n) }) {
+		for e, err := range Walk(c.root, MaxPage, func(after **Entry, n int) (Page[*Entry], error) { return c.page(ctx, after, n) }) {
 			if err != nil {
 				yield(nil, err)
 				return

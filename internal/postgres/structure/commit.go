@@ -141,7 +141,7 @@ func (tx *Tx) compare(s *session.Session, parts []*Part) error {
 			entries = append(entries, p.at.verify(s, p.listed))
 		}
 		for _, st := range p.steps {
-			verdict, err := st.replay(s, p.listed)
+			verdict, err := st.replay(s, p.stored())
 			if err != nil {
 				return err
 			}

@@ -182,7 +182,7 @@ func (h Handle) create(ctx context.Context) (*Entry, error) {
 		return nil
 	})
 	if err != nil {
-		return nil, err
+		return nil, AsNotWritten(err)
 	}
 	e, err := read()
 	if err != nil {

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 
 	"github.com/candystore/candystore/internal/backend"
+	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/postgres/session"
 )
 
@@ -51,7 +54,7 @@ func doBefore[T any](ctx context.Context, h Handle, op Op[T], next *step) (T, er
 		return op.Run(s, e, &result)
 	}; {
 	case err != nil:
-	case h.isLogged():
+	case h.IsLogged():
 		err = logged(ctx, h, op, next, &result)
 	case op.Writes:
 		err = h.Write(ctx, op.Creates, func(s *session.Session, e *Entry) error {
@@ -74,8 +77,8 @@ func Apply(ctx context.Context, h Handle, op Op[None]) error {
 	return err
 }
 
-// isLogged reports whether the handle's operations are checked at a commit.
-func (h Handle) isLogged() bool { return h.tx != nil && !h.tx.isView }
+// IsLogged reports whether the handle's operations are checked at a commit.
+func (h Handle) IsLogged() bool { return h.tx != nil && !h.tx.isView }
 
 // read runs fn on one moment, or gives ErrStale if the entry is not of that moment.
 func (h Handle) read(ctx context.Context, e *Entry, fn func(*session.Session, *Entry) error) error {
@@ -131,6 +134,9 @@ func (h Handle) WriteUnlocked(ctx context.Context, fn func(*session.Session, *En
 	})
 }
 
+// Version selects that of the structure with the ID $1.
+const Version session.SQL = `(select version from {s}.structures where id = $1)`
+
 // Get returns what a key holds. The statement gets the structure's ID and the key's digest. It selects
 // the structure's version, the value and its expiry, so outside a transaction nothing else has to be sent.
 func Get(ctx context.Context, h Handle, sql session.SQL, key []byte) (v backend.Value, err error) {
@@ -174,13 +180,31 @@ func KeyLocks(d Digest) Locks { return Locks{Subjects: []int64{d.Subject()}} }
 // KeySubject returns the subject of such an operation.
 func KeySubject(d Digest) Subject { return Subject{'k', d.Subject()} }
 
-// Count runs a statement that gets the structure's ID, and then args, and selects one number.
-func Count(ctx context.Context, h Handle, sql session.SQL, args ...any) (int, error) {
-	n, err := Do(ctx, h, Op[int64]{Locks: Locks{Whole: true}, Run: func(s *session.Session, e *Entry, n *int64) error {
+// Number runs a statement that gets the structure's ID, and then args, and selects one number.
+func Number(ctx context.Context, h Handle, sql session.SQL, args ...any) (int64, error) {
+	return Do(ctx, h, Op[int64]{Locks: Locks{Whole: true}, Run: func(s *session.Session, e *Entry, n *int64) error {
 		s.Query(session.IntInto(n), sql, append([]any{e.ID}, args...)...)
 		return nil
 	}})
+}
+
+// Count is Number for a count.
+func Count(ctx context.Context, h Handle, sql session.SQL, args ...any) (int, error) {
+	n, err := Number(ctx, h, sql, args...)
 	return int(n), err
+}
+
+// AsNotWritten is for the error of a write that only prepares the user's. However that has ended, theirs was not made.
+func AsNotWritten(err error) error {
+	switch {
+	case !errors.Is(err, errs.ErrUnknownOutcome):
+		return err
+	case errors.Is(err, context.Canceled):
+		return context.Canceled
+	case errors.Is(err, context.DeadlineExceeded):
+		return context.DeadlineExceeded
+	}
+	return fmt.Errorf("%w: the connection broke", errs.ErrUnavailable)
 }
 
 // Keep returns bytes that an operation may hold on to.

@@ -115,6 +115,14 @@ func (p *Part) adopt(e *Entry) {
 // Entry returns the structure's, as the transaction sees it.
 func (p *Part) Entry() *Entry { return cmp.Or(p.own, p.listed) }
 
+// stored returns the entry under which the steps run at commit.
+func (p *Part) stored() *Entry {
+	if p.IsNew() {
+		return p.own
+	}
+	return p.listed
+}
+
 // IsNew reports whether the transaction has created the structure.
 func (p *Part) IsNew() bool { return p.at.id != 0 && p.own != nil }
 

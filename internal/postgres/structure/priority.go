@@ -3,13 +3,11 @@ package structure
 import (
 	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
 
-	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/postgres/session"
 )
 
@@ -83,7 +81,7 @@ func (tx *Tx) reserve(span time.Duration) error {
 			return nil
 		})
 		if err != nil || tx.reserved != nil || !anyExists {
-			return ignoreDoubt(err)
+			return AsNotWritten(err)
 		}
 		for _, at := range tx.rivals {
 			if err := s.awaitTurn(tx.ctx, at); err != nil {
@@ -91,14 +89,6 @@ func (tx *Tx) reserve(span time.Duration) error {
 			}
 		}
 	}
-}
-
-// ignoreDoubt is for a write that is not the user's, and so must not make the user wonder about theirs.
-func ignoreDoubt(err error) error {
-	if errors.Is(err, errs.ErrUnknownOutcome) {
-		return nil
-	}
-	return err
 }
 
 // yield ends the transaction's priority. If that fails, it runs out.

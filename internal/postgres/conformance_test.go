@@ -1,0 +1,55 @@
+package postgres_test
+
+import (
+	"context"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+
+	"github.com/candystore/candystore/candy"
+	_ "github.com/candystore/candystore/candy/postgres"
+	"github.com/candystore/candystore/internal/backend"
+	"github.com/candystore/candystore/internal/backend/backendtest"
+	"github.com/candystore/candystore/internal/postgres"
+	"github.com/candystore/candystore/internal/postgres/session"
+	"github.com/candystore/candystore/internal/storetest"
+	"github.com/candystore/candystore/internal/storetest/pgtest"
+)
+
+var ctx = context.Background()
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// harness gives each store a schema. Under a fake clock the server is told the time.
+type harness struct {
+	url     string
+	schemas *sync.Map // by store
+}
+
+func (h harness) Open(t testing.TB, s *storetest.Store) *candy.DB {
+	t.Helper()
+	schema, isKnown := h.schemas.Load(s)
+	if !isKnown {
+		schema = pgtest.NewSchema(t)
+		h.schemas.Store(s, schema)
+	}
+	config := session.Config{Schema: schema.(string), Logger: s.Options.Logger, OwnClock: time.Now().Year() < 2020}
+	pool := storetest.Must(pgxpool.New(ctx, h.url))(t)
+	t.Cleanup(pool.Close)
+	return backend.Wrap[candy.DB](storetest.Must(postgres.Open(ctx, pool, postgres.Config{Config: config, ReadOnly: s.Options.ReadOnly, OwnsPool: true}))(t))
+}
+
+// Restarts has no more, since a process that is killed leaves the server as one that closes does.
+func (harness) Restarts() []storetest.Restart { return []storetest.Restart{storetest.Clean} }
+
+func (harness) Stop(t testing.TB, s *storetest.Store, _ storetest.Restart) {
+	require.NoError(t, s.Close())
+}
+
+func (harness) FollowsFakeClock() bool { return true }
+
+func TestConformance(t *testing.T) { backendtest.Run(t, harness{pgtest.Shared(t), new(sync.Map)}) }
