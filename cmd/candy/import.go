@@ -62,7 +62,7 @@ func (a *app) importFile(ctx context.Context, dir, name, path string, options im
 	var result load.Result
 	stop = a.progress(func() string { return fmt.Sprintf("importing: %d%%", file.Percent()) })
 	err = withStore(dir, toCreate, func(s *store) (err error) {
-		result, err = plan.Load(ctx, s.backend, s.isServed, name)
+		result, err = plan.Load(ctx, s.backend, s.isShared, name)
 		return err
 	})
 	stop()

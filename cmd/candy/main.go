@@ -22,6 +22,7 @@ type app struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	json, csv      bool
+	args           []string
 }
 
 // The exit codes of failure.
@@ -32,6 +33,7 @@ const (
 
 func (a *app) run(args []string) (exitCode int) {
 	root := a.rootCommand()
+	a.args = args
 	root.SetArgs(args)
 	started := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
@@ -52,8 +54,8 @@ func (a *app) rootCommand() *cobra.Command {
 		Short: "Look inside a Candy store, change it, and look after it",
 		Long: `Look inside a Candy store, change it, and look after it.
 
-DIR is the store's folder. Commands that only read never create or change a store.
-They all work beside a running program that serves its store, except repair.`,
+DIR is the store's folder, or a postgres:// URL. Commands that only read never create
+or change a store. All but repair work beside a running program that serves its store.`,
 		Example: `  candy import shop sweets sweets.csv --key name
   candy sql shop "SELECT name FROM sweets WHERE stock < 5"
   candy backup shop shop-monday`,
@@ -69,7 +71,7 @@ They all work beside a running program that serves its store, except repair.`,
 	addGroup(root, "Reading and writing:", a.lsCommand(), a.schemaCommand(), a.getCommand(), a.setCommand(), a.delCommand(),
 		a.sqlCommand(), a.queueCommand(), a.uiCommand())
 	addGroup(root, "Files:", a.importCommand(), a.exportCommand())
-	addGroup(root, "Upkeep:", a.statsCommand(), a.verifyCommand(), a.repairCommand(), a.compactCommand(), a.backupCommand())
+	addGroup(root, "Upkeep:", a.statsCommand(), a.verifyCommand(), a.repairCommand(), a.compactCommand(), a.backupCommand(), a.copyCommand())
 	return root
 }
 

@@ -3,11 +3,15 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/cmd/candy/internal/output"
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/table"
+	"github.com/candystore/candystore/internal/transfer"
 )
 
 // adviceForGo is what the library adds to damage that keeps a store from opening.
@@ -22,6 +26,7 @@ func (a *app) complain(err error) {
 	switch {
 	case errors.Is(err, candy.ErrLocked) && !strings.Contains(message, adviceToServe):
 		message += "\nAnother program has it open. Try again once that has closed it."
+	case errors.Is(err, transfer.ErrUnfinished) || slices.ContainsFunc(a.args, backend.IsURL):
 	case errors.Is(err, candy.ErrCorrupt):
 		message = strings.ReplaceAll(message, adviceForGo, "")
 		message += "\n'candy repair DIR NEWDIR' saves all that can still be read."
@@ -29,9 +34,19 @@ func (a *app) complain(err error) {
 	a.warn(message)
 }
 
+// withoutPasswords shortens each URL of the command line that a message quotes.
+func (a *app) withoutPasswords(message string) string {
+	for _, arg := range a.args {
+		if backend.IsURL(arg) {
+			message = strings.NewReplacer(strconv.Quote(arg), strconv.Quote(backend.Shown(arg)), arg, backend.Shown(arg)).Replace(message)
+		}
+	}
+	return message
+}
+
 // warn writes lines to standard error. They may quote stored text.
 func (a *app) warn(message string) {
-	for line := range strings.SplitSeq(message, "\n") {
+	for line := range strings.SplitSeq(a.withoutPasswords(message), "\n") {
 		_, _ = fmt.Fprintln(a.stderr, output.Escape(strings.ReplaceAll(line, "\t", "  "))) // There is nowhere else to report to.
 	}
 }
@@ -49,7 +64,7 @@ func (a *app) report(sentence string, facts ...fact) error {
 		return nil
 	}
 	if !a.json {
-		_, err := fmt.Fprintln(a.stdout, output.Escape(sentence))
+		_, err := fmt.Fprintln(a.stdout, output.Escape(a.withoutPasswords(sentence)))
 		return err
 	}
 	names, values := make([]string, len(facts)), make([]table.Value, len(facts))

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/candystore/candystore/candy"
+	_ "github.com/candystore/candystore/candy/postgres" // for URLs
 	"github.com/candystore/candystore/candy/share"
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/remote/socket"
@@ -28,7 +29,7 @@ const (
 type store struct {
 	*candy.DB
 	backend    backend.Store
-	isServed   bool // by the program that has it open
+	isShared   bool // others may write to it meanwhile
 	isNew      bool
 	newFolders []string // the deepest first
 }
@@ -38,6 +39,9 @@ const adviceToServe = "Another program has it open. Try again once that has clos
 
 // openStore goes through the store's socket if it is in use.
 func openStore(dir string, purpose access) (*store, error) {
+	if backend.IsURL(dir) {
+		return openServer(dir, purpose)
+	}
 	s := &store{}
 	switch exists, err := hasStore(dir); {
 	case err != nil:
@@ -56,13 +60,32 @@ func openStore(dir string, purpose access) (*store, error) {
 		if errors.Is(err, socket.ErrNotServed) || errors.Is(err, errors.ErrUnsupported) {
 			err = fmt.Errorf("%w\n%s", locked, adviceToServe)
 		}
-		s.isServed, s.isNew = true, false
+		s.isShared, s.isNew = true, false
 	}
 	if err != nil {
 		return nil, err
 	}
 	s.DB, s.backend = db, backend.Held[backend.Store](db)
 	return s, nil
+}
+
+// openServer creates a schema only if that is its purpose.
+func openServer(dsn string, purpose access) (*store, error) {
+	url, options, err := candy.ParseDSN(dsn)
+	if err != nil {
+		return nil, err
+	}
+	if purpose == toChange {
+		if err := withStore(url, toRead, func(*store) error { return nil }); errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+	}
+	options.ReadOnly = options.ReadOnly || purpose == toRead
+	db, err := candy.Open(url, options)
+	if err != nil {
+		return nil, err
+	}
+	return &store{DB: db, backend: backend.Held[backend.Store](db), isShared: true}, nil
 }
 
 // finish closes the store and returns the outcome of the work on it. If that

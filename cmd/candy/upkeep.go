@@ -59,6 +59,9 @@ of that key, or a deleted key, may come back.`,
 }
 
 func (a *app) repair(ctx context.Context, dir, newDir string) error {
+	if err := backend.RequireFolder(dir); err != nil {
+		return err
+	}
 	if exists, err := hasStore(dir); !exists {
 		return cmp.Or(err, errNoStore(dir))
 	}

@@ -31,6 +31,10 @@
 //	$ candy queue blog-data
 //	$ candy backup blog-data blog-monday
 //
+// On PostgreSQL any number of replicas can run, each on an address of its own:
+//
+//	go run ./examples/blog -store postgres://localhost/blog -addr 127.0.0.1:8081
+//
 // Start reading at store.go. It, users.go, posts.go and mail.go are the data layer, and
 // know nothing of HTTP.
 package main
@@ -52,7 +56,7 @@ import (
 )
 
 func main() {
-	dir := flag.String("store", ":memory:", "the store's `folder`, or :memory: to keep nothing")
+	dir := flag.String("store", ":memory:", "the store's `folder`, a postgres:// URL, or :memory: to keep nothing")
 	addr := flag.String("addr", "127.0.0.1:8080", "the loopback `address` to listen on")
 	flag.Parse()
 
@@ -99,7 +103,7 @@ func run(ctx context.Context, dir, password string, listen func() (net.Listener,
 	group.Go(func() { serveErr = server.Serve(listener); stop() })
 	group.Go(func() { mailErr = s.runMail(ctx, logLetter); stop() })
 	group.Go(func() { shareErr = shareStore(ctx, s.db); stop() })
-	log.Printf("serving %s on http://%s", dir, listener.Addr())
+	log.Printf("serving on http://%s", listener.Addr())
 
 	<-ctx.Done()
 	err = server.Shutdown(context.WithoutCancel(ctx))

@@ -41,7 +41,7 @@ func forOperator(password string, next http.Handler) http.Handler {
 	})
 }
 
-// shareStore lets the candy command in until ctx ends. A store in memory has no folder for the socket.
+// shareStore lets the candy command in until ctx ends. A store in memory or on a server has no folder for the socket.
 func shareStore(ctx context.Context, db *candy.DB) error {
 	err := share.Serve(ctx, db)
 	if errors.Is(err, errors.ErrUnsupported) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/candystore/candystore/cache"
 	"github.com/candystore/candystore/candy"
+	_ "github.com/candystore/candystore/candy/postgres" // lets dir be a URL
 	"github.com/candystore/candystore/queue"
 	"github.com/candystore/candystore/repo"
 )

@@ -12,8 +12,9 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // harness gives the suite embedded stores.
-type harness struct{ storetest.Embedded }
-
-func (harness) FollowsFakeClock() bool { return true }
+type harness struct {
+	storetest.Embedded
+	backendtest.Folder
+}
 
 func TestConformance(t *testing.T) { backendtest.Run(t, harness{}) }

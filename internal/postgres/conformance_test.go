@@ -2,6 +2,7 @@ package postgres_test
 
 import (
 	"context"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -50,6 +51,23 @@ func (harness) Stop(t testing.TB, s *storetest.Store, _ storetest.Restart) {
 	require.NoError(t, s.Close())
 }
 
-func (harness) FollowsFakeClock() bool { return true }
+func (harness) IsServer() bool { return true }
+
+// overRows returns an aggregate over all rows of some tables. Each has the ID of the transaction that wrote it.
+func (h harness) overRows(t testing.TB, s *storetest.Store, aggregate string, tables ...string) int64 {
+	schema, _ := h.schemas.Load(s)
+	rows := "select xmin from " + strings.Join(tables, " union all select xmin from ")
+	return pgtest.Value[int64](t, pgtest.With(h.url, "candy_schema="+schema.(string)), "select "+aggregate+" from ("+rows+") rows")
+}
+
+var dataTables = []string{"rows", "index_entries", "sequences", "list_items", "jobs", "pauses", "ticks", "cache_entries", "cache_totals", "cache_loads"}
+
+func (h harness) Keys(t testing.TB, s *storetest.Store) int64 {
+	return h.overRows(t, s, "count(*)", dataTables...)
+}
+
+func (h harness) Writes(t testing.TB, s *storetest.Store) int64 {
+	return h.overRows(t, s, "sum(xmin::text::bigint)::bigint", append([]string{"structures"}, dataTables...)...)
+}
 
 func TestConformance(t *testing.T) { backendtest.Run(t, harness{pgtest.Shared(t), new(sync.Map)}) }

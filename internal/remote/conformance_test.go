@@ -11,8 +11,9 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-type harness struct{ *storetest.Served }
+type harness struct {
+	*storetest.Served
+	backendtest.Folder
+}
 
-func (harness) FollowsFakeClock() bool { return true }
-
-func TestConformance(t *testing.T) { backendtest.Run(t, harness{new(storetest.Served)}) }
+func TestConformance(t *testing.T) { backendtest.Run(t, harness{Served: new(storetest.Served)}) }

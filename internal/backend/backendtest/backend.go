@@ -24,12 +24,17 @@ func (b backend) smallStore(t *testing.T) *storetest.Store {
 	return storetest.On(t, b.harness, storetest.SmallOptions())
 }
 
-// underFakeClock runs a test under a fake clock, or skips it if stores do not follow one.
-func (b backend) underFakeClock(t *testing.T, test func(*testing.T)) {
-	t.Helper()
-	if !b.harness.FollowsFakeClock() {
-		t.Skip("the test needs the fake clock of testing/synctest, which this back end does not follow")
+// rounds returns how often to repeat what an embedded store does n times.
+func (b backend) rounds(n int) int {
+	if b.harness.IsServer() {
+		return n / 10
 	}
+	return n
+}
+
+// underFakeClock runs a test under a fake clock.
+func (backend) underFakeClock(t *testing.T, test func(*testing.T)) {
+	t.Helper()
 	synctest.Test(t, test)
 }
 

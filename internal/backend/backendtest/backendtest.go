@@ -15,14 +15,30 @@ import (
 )
 
 // Harness is what the suite needs from a back end. It must be safe for concurrent use.
+// A store that is opened in a bubble of [testing/synctest] must take its time from the bubble.
 type Harness interface {
 	storetest.Backend
 
-	// FollowsFakeClock reports whether a store that is opened in a bubble of
-	// [testing/synctest] takes its time from the bubble and does all its waiting
-	// there. If it does not, the tests that need this are skipped.
-	FollowsFakeClock() bool
+	// IsServer reports whether the store is on a database server. A restart of the program then ends no
+	// lease, and each call is so slow that the longest loops run a tenth of their rounds.
+	IsServer() bool
+	// Keys counts what a store holds, and what its structures keep for themselves.
+	Keys(t testing.TB, s *storetest.Store) int64
+	// Writes returns a number that changes with each write to a store.
+	Writes(t testing.TB, s *storetest.Store) int64
 }
+
+// Folder is the rest of a Harness whose stores are in folders.
+type Folder struct{}
+
+// IsServer is as on [Harness].
+func (Folder) IsServer() bool { return false }
+
+// Keys is as on [Harness].
+func (Folder) Keys(_ testing.TB, s *storetest.Store) int64 { return s.Stats().Keys }
+
+// Writes is as on [Harness].
+func (Folder) Writes(_ testing.TB, s *storetest.Store) int64 { return s.Stats().WrittenBytes }
 
 // Run runs every test against a back end, as a subtest named like
 // "queue/TestMaxLenHoldsPushesBack". The groups run in parallel and end after Run

@@ -110,12 +110,12 @@ func (b cacheTests) TestBadInputWritesNothing(t *testing.T) {
 	c := storetest.Must(cache.Open[string, any](s.DB, "c", nil))(t)
 	require.NoError(t, c.SetTTL(ctx, "big", 300, math.MaxInt64))
 	narrow := storetest.Must(cache.Open[string, int8](s.DB, "c", nil))(t)
-	before := s.Stats().WrittenBytes
+	before := b.harness.Writes(t, s)
 	require.ErrorIs(t, c.Set(ctx, "big", func() {}), codec.ErrUnsupported)
 	require.ErrorIs(t, c.SetTTL(ctx, "big", 1, -1), fs.ErrInvalid)
 	require.ErrorIs(t, c.Touch(ctx, "big", -1), fs.ErrInvalid)
 	_, err := narrow.Get(ctx, "big")
 	require.ErrorIs(t, err, codec.ErrDecode)
 	assert.ErrorContains(t, err, `cache "c": value of key "big"`)
-	assert.Equal(t, before, s.Stats().WrittenBytes)
+	assert.Equal(t, before, b.harness.Writes(t, s))
 }

@@ -26,7 +26,7 @@ func (b indexTests) TestOpeningAnIndexChecksItsFieldsAndTypes(t *testing.T) {
 	s := b.newStore(t)
 	r := storetest.OpenRepo[int64, sample](t, s.DB, "samples")
 	require.NoError(t, r.Set(ctx, 1, sample{}))
-	before := s.Stats().WrittenBytes
+	before := b.harness.Writes(t, s)
 	for want, cases := range map[error]map[string]error{
 		fs.ErrInvalid: {
 			"an unknown field":        errorOf(repo.OpenUnique[string](ctx, r, "Mail")),
@@ -59,7 +59,7 @@ func (b indexTests) TestOpeningAnIndexChecksItsFieldsAndTypes(t *testing.T) {
 		}
 	}
 	assert.Regexp(t, `"Mail".*Email.*Score`, errorOf(repo.OpenUnique[string](ctx, r, "Mail")).Error(), "it lists the known fields")
-	assert.Equal(t, before, s.Stats().WrittenBytes)
+	assert.Equal(t, before, b.harness.Writes(t, s))
 	assert.NoError(t, errorOf(repo.OpenOrder[int8](ctx, r, "group")), "any width fits, and any case")
 }
 
@@ -68,11 +68,11 @@ func (b indexTests) TestACodecThatHidesItsFieldsAllowsOnlyAnIndexOfKeys(t *testi
 	for name, values := range map[string]codec.Codec[post]{"json": codec.JSON[post](), "zstd": zstd.Wrap(codec.Msgpack[post]())} {
 		r := storetest.Must(repo.Open(s.DB, name, &repo.Options[int, post]{Values: values}))(t)
 		require.NoError(t, r.SetMany(ctx, firstPosts(2)))
-		before := s.Stats().WrittenBytes
+		before := b.harness.Writes(t, s)
 		assert.ErrorIs(t, errorOf(repo.OpenUnique[string](ctx, r, "Slug")), fs.ErrInvalid, name)
 		assert.ErrorIs(t, errorOf(repo.OpenIndex[int, int](ctx, r, "Author", "_key")), fs.ErrInvalid, name)
 		assert.ErrorIs(t, errorOf(repo.OpenOrder[string](ctx, r, "_value")), fs.ErrInvalid, name)
-		assert.Equal(t, before, s.Stats().WrittenBytes, name)
+		assert.Equal(t, before, b.harness.Writes(t, s), name)
 
 		byKey := storetest.Must(repo.OpenOrder[int](ctx, r, "_key"))(t)
 		require.NoError(t, r.Set(ctx, -1, post{Slug: "p1"}))

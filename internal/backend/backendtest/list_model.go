@@ -138,7 +138,7 @@ func (b listTests) TestListAgreesWithASlice(t *testing.T) {
 			}.Run(s, m.random, 300)
 
 			require.NoError(t, m.list.Retain(ctx, func(int, int) bool { return false }))
-			assert.EqualValues(t, 1, s.Stats().Keys, "removals leave nothing behind")
+			assert.LessOrEqual(t, b.harness.Keys(t, s), int64(1), "removals leave nothing behind but a counter")
 		})
 	}
 }

@@ -57,7 +57,7 @@ func (b queueTests) TestOrderSurvivesEveryRestart(t *testing.T) {
 
 func (b queueTests) TestAPushAlwaysReachesAWaitingPopAndCancellingEatsNothing(t *testing.T) {
 	q := storetest.OpenQueue[int](t, b.newStore(t), nil)
-	for i := range 10_000 {
+	for i := range b.rounds(10_000) {
 		waiting, cancel := context.WithCancel(ctx)
 		var got int
 		var err error
@@ -180,7 +180,7 @@ func (b queueTests) TestBadInputWritesNothing(t *testing.T) {
 		require.ErrorIs(t, err, fs.ErrInvalid)
 	}
 	q := storetest.OpenQueue[any](t, s, nil)
-	before := s.Stats().WrittenBytes
+	before := b.harness.Writes(t, s)
 	require.ErrorIs(t, q.PushAll(ctx, []any{1, func() {}}), codec.ErrUnsupported)
 	require.ErrorIs(t, q.PushAll(ctx, []any{make([]byte, 64<<20)}), candy.ErrTooLarge)
 	require.ErrorIs(t, q.Ack(ctx, queue.Message[any]{}), queue.ErrLeaseLost)
@@ -209,7 +209,7 @@ func (b queueTests) TestBadInputWritesNothing(t *testing.T) {
 	require.ErrorIs(t, err, candy.ErrNotFound)
 	_, err = repo.Open[int, int](s.DB, "q", nil)
 	require.ErrorIs(t, err, candy.ErrMismatch)
-	assert.Equal(t, before, s.Stats().WrittenBytes)
+	assert.Equal(t, before, b.harness.Writes(t, s))
 }
 
 func (b queueTests) TestExtremeTimesDoNotOverflow(t *testing.T) {

@@ -55,7 +55,9 @@ func (b queueTests) TestDeadLettersArriveWhileTheQueueIsIdle(t *testing.T) {
 		assert.Equal(t, time.Second, time.Since(start))
 
 		receive(t, q, 100)
-		s.Restart(storetest.Clean)
+		if s.Restart(storetest.Clean); b.harness.IsServer() {
+			time.Sleep(time.Second)
+		}
 		assert.Equal(t, 100, storetest.Must(storetest.OpenQueue(t, s, options).Dead().Len(ctx))(t))
 	})
 }
@@ -81,7 +83,11 @@ func (b queueTests) TestALeaseFromBeforeARestartCanBeExtended(t *testing.T) {
 	s.Restart(storetest.Clean)
 	q = storetest.OpenQueue[int](t, s, nil)
 	require.NoError(t, q.Extend(ctx, messages[0], time.Hour))
-	assert.Equal(t, queue.Stats{Ready: 99, InFlight: 1}, storetest.QueueStats(t, q))
+	want := queue.Stats{Ready: 99, InFlight: 1}
+	if b.harness.IsServer() {
+		want = queue.Stats{InFlight: 100}
+	}
+	assert.Equal(t, want, storetest.QueueStats(t, q))
 }
 
 // interrupted is a codec that calls a function in its first Decode.

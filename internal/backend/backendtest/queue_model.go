@@ -240,7 +240,7 @@ func (b queueTests) TestQueueAgreesWithAPlainOne(t *testing.T) {
 				storetest.Model{
 					Open: func() {
 						m.queue = storetest.OpenQueue(t, s, &queue.Options[int]{Lease: modelLease, MaxAttempts: modelAttempts})
-						m.settle(true)
+						m.settle(!b.harness.IsServer())
 						m.check(nil)
 					},
 					Step: m.step, Check: m.check,
@@ -256,7 +256,7 @@ func (b queueTests) TestQueueAgreesWithAPlainOne(t *testing.T) {
 
 				requireSound(t, s)
 				require.NoError(t, m.queue.Clear(ctx))
-				require.LessOrEqual(t, s.Stats().Keys, int64(2), "only the counters stay")
+				require.LessOrEqual(t, b.harness.Keys(t, s), int64(2), "only the counters stay")
 			})
 		})
 	}

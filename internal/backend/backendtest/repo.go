@@ -135,11 +135,12 @@ func (b repoTests) TestAValueThatDoesNotDecodeIsNamedAndKept(t *testing.T) {
 }
 
 func (b repoTests) TestSetManyIsAllOrNothing(t *testing.T) {
-	db := b.newStore(t).DB
+	s := b.newStore(t)
+	db := s.DB
 	r := storetest.OpenRepo[int, any](t, db, "r")
 	blobs, err := repo.Open(db, "r", &repo.Options[int, []byte]{Values: codec.Bytes()})
 	require.NoError(t, err)
-	before := db.Stats().WrittenBytes
+	before := b.harness.Writes(t, s)
 	require.ErrorIs(t, r.SetMany(ctx, slices.All([]any{1, make(chan int)})), codec.ErrUnsupported)
 	require.ErrorIs(t, r.Set(ctx, 0, make(chan int)), codec.ErrUnsupported)
 
@@ -151,7 +152,7 @@ func (b repoTests) TestSetManyIsAllOrNothing(t *testing.T) {
 
 	blob := make([]byte, 64<<20-1) // With its key, a quarter of the limit.
 	require.ErrorIs(t, blobs.SetMany(ctx, slices.All([][]byte{blob, blob, blob, blob, nil})), candy.ErrTooLarge)
-	assert.Equal(t, before, db.Stats().WrittenBytes)
+	assert.Equal(t, before, b.harness.Writes(t, s))
 }
 
 func (b repoTests) TestCopyingIntoAnotherRepoInsideTheLoopFinishes(t *testing.T) {
@@ -188,7 +189,8 @@ func (b repoTests) TestOneNameIsOneStructure(t *testing.T) {
 }
 
 func (b repoTests) TestOpenRefusesBadArguments(t *testing.T) {
-	db := b.newStore(t).DB
+	s := b.newStore(t)
+	db, before := s.DB, b.harness.Writes(t, s)
 	_, err := repo.Open[*int, int](db, "r", nil)
 	require.ErrorIs(t, err, codec.ErrUnsupported)
 	_, err = repo.Open[int, int](db, strings.Repeat("n", 1025), nil)
@@ -197,7 +199,7 @@ func (b repoTests) TestOpenRefusesBadArguments(t *testing.T) {
 	require.ErrorIs(t, err, fs.ErrInvalid)
 	_, err = repo.Open[int, int](nil, "r", nil)
 	require.ErrorIs(t, err, fs.ErrInvalid)
-	assert.Zero(t, db.Stats().WrittenBytes)
+	assert.Equal(t, before, b.harness.Writes(t, s))
 	storetest.OpenRepo[int, int](t, db, strings.Repeat("n", 1024))
 }
 

@@ -149,7 +149,7 @@ func (b repoTests) TestTheSequenceGoesWithItsRepo(t *testing.T) {
 	r := storetest.OpenRepo[int, int](t, s.DB, "r")
 	require.Equal(t, []int{1, 2}, []int{add(t, r), add(t, r)})
 	require.NoError(t, s.Drop("r"))
-	assert.Zero(t, s.Stats().Keys)
+	assert.Zero(t, b.harness.Keys(t, s))
 	assert.Equal(t, 1, add(t, r))
 
 	require.NoError(t, r.Clear(ctx))

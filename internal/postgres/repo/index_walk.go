@@ -36,7 +36,9 @@ var (
 	entriesBackward = pageOfEntries(`head desc, tail desc`)
 )
 
-const countEntries = `select count(*) filter (where owner not in (select unnest($6)))` + inSpan
+// The sum over the owners tells a transaction that one has taken another's place.
+const countEntries = `select count(*) filter (where owner not in (select unnest($6))),
+	sum(('x' || encode(substr(owner, 1, 4), 'hex'))::bit(32)::int) filter (where $7)` + inSpan
 
 func (x index) Count(ctx context.Context, span table.Span) (int, error) {
 	b, err := x.repo.buffer(ctx, false)
@@ -49,7 +51,7 @@ func (x index) Count(ctx context.Context, span table.Span) (int, error) {
 	}
 	span = x.keep(span)
 	n, stored, err := search(ctx, x, b, structure.Op[int64]{Locks: structure.Locks{Whole: true}}, func(s *session.Session, _ *structure.Entry, key int64, n *int64) {
-		s.Query(session.IntInto(n), countEntries, append(spanArgs(key, span), written)...)
+		s.Query(func(r *session.Row) { *n, _ = r.Int(), r.Int() }, countEntries, append(spanArgs(key, span), written, b != nil)...)
 	})
 	if err != nil {
 		return 0, err
@@ -72,7 +74,8 @@ type match struct {
 // matches returns the first n stored entries of a span, and the transaction's own among them.
 func (x index) matches(ctx context.Context, b *buffer, span table.Span, n, maxBytes int) (structure.Page[match], error) {
 	sql := entriesForward
-	if span = x.keep(span); span.Backward {
+	kept := x.keep(span)
+	if span.Backward {
 		sql = entriesBackward
 	}
 	read := func(r *session.Row) match {
@@ -82,7 +85,7 @@ func (x index) matches(ctx context.Context, b *buffer, span table.Span, n, maxBy
 	}
 	page, stored, err := search(ctx, x, b, structure.Op[structure.Page[match]]{Locks: structure.Locks{Whole: true}},
 		func(s *session.Session, e *structure.Entry, key int64, page *structure.Page[match]) {
-			structure.QueryPage(s, page, read, sql, n, maxBytes, append(spanArgs(key, span), e.ID)...)
+			structure.QueryPage(s, page, read, sql, n, maxBytes, append(spanArgs(key, kept), e.ID)...)
 		})
 	if err != nil || b == nil || len(b.rows) == 0 {
 		return page, err

@@ -15,7 +15,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"sync/atomic"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/postgres/session"
@@ -30,7 +29,7 @@ type repo struct {
 // shared is what all of a process's handles on one repo have in common.
 type shared struct {
 	recent  recent
-	highest atomic.Int64 // of the keys that it has set; the sequence cannot find those that are deleted before it starts
+	highest highest
 }
 
 // New returns the map of a handle.

@@ -3,6 +3,7 @@ package repo
 import (
 	"context"
 	"math"
+	"sync"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/postgres/session"
@@ -19,7 +20,22 @@ const (
 	isSequenceReady = session.Simple + `select is_ready from {s}.sequences where structure = $1`
 )
 
-func (m repo) observe(number int64) { raise(&m.highest, number) }
+// highest is the highest key that this process has set. A sequence that starts cannot find those that have been deleted.
+type highest struct {
+	mu         sync.Mutex
+	of, number int64
+}
+
+// raise returns the result.
+func (h *highest) raise(id, number int64) int64 {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if id != h.of {
+		h.of, h.number = id, 0
+	}
+	h.number = max(h.number, number)
+	return h.number
+}
 
 // Advance does not wait for a sync. The commit that uses the number comes later in the server's log, and does.
 func (m repo) Advance(ctx context.Context, floor, step int64) (int64, error) {
@@ -82,7 +98,7 @@ func (m repo) startNumbering(ctx context.Context) error {
 		}
 	}
 	return m.Wrap(m.WriteUnlocked(ctx, func(s *session.Session, _ *structure.Entry) {
-		s.Exec(readySequence, id, max(highest, m.highest.Load()))
+		s.Exec(readySequence, id, m.highest.raise(id, highest))
 	}))
 }
 

@@ -35,11 +35,7 @@ func (r *recent) note(c changes) {
 	}
 }
 
-func raise[N uint64 | int64](n interface {
-	Load() N
-	CompareAndSwap(old, next N) bool
-}, to N,
-) {
+func raise(n *atomic.Uint64, to uint64) {
 	for old := n.Load(); old < to && !n.CompareAndSwap(old, to); {
 		old = n.Load()
 	}

@@ -103,7 +103,7 @@ func (m repo) plan(e *structure.Entry, c changes) (structure.Locks, func(*sessio
 		if e.IsNumbered && highest > 0 {
 			s.Exec(raiseSequence, e.ID, highest)
 		}
-		s.AfterCommit(func() { m.recent.note(c); m.observe(highest) })
+		s.AfterCommit(func() { m.recent.note(c); m.highest.raise(e.ID, highest) })
 		return nil
 	}, nil
 }
