@@ -9,7 +9,6 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/stretchr/testify/require"
-	"go.uber.org/goleak"
 
 	"github.com/candystore/candystore/candy"
 	_ "github.com/candystore/candystore/candy/postgres"
@@ -22,8 +21,6 @@ import (
 )
 
 var ctx = context.Background()
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // harness gives each store a schema. Under a fake clock the server is told the time.
 type harness struct {

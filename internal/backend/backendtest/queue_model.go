@@ -240,7 +240,7 @@ func (b queueTests) TestQueueAgreesWithAPlainOne(t *testing.T) {
 				storetest.Model{
 					Open: func() {
 						m.queue = storetest.OpenQueue(t, s, &queue.Options[int]{Lease: modelLease, MaxAttempts: modelAttempts})
-						m.settle(!b.harness.IsServer())
+						m.settle(true, b.harness.IsServer())
 						m.check(nil)
 					},
 					Step: m.step, Check: m.check,
@@ -250,7 +250,7 @@ func (b queueTests) TestQueueAgreesWithAPlainOne(t *testing.T) {
 					},
 					Between: func() {
 						time.Sleep(time.Duration(m.random.IntN(4)) * time.Second)
-						m.settle(false)
+						m.settle(false, b.harness.IsServer())
 					},
 				}.Run(s, m.random, 200)
 

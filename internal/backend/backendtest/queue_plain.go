@@ -83,12 +83,14 @@ func (p *plainQueue) moveToFront(it plainItem) {
 	p.items = append([]plainItem{p.items[last]}, p.items[:last]...)
 }
 
-// settle moves what has come due. A restart ends every lease.
-func (p *plainQueue) settle(hasRestarted bool) {
+// settle moves what has come due. A restart ends every lease, except on a server. Of the items that
+// die together, a folder takes the latest first, and a server the earliest.
+func (p *plainQueue) settle(hasRestarted, isServer bool) {
 	now := time.Now().UTC()
+	var dying []plainItem
 	for _, it := range slices.Backward(p.inState(queue.StateInFlight)) {
 		switch {
-		case hasRestarted:
+		case hasRestarted && !isServer:
 			it.LastError, it.FailedAt = "the store was closed, or its process died, during the attempt", now
 		case it.leaseEnd.After(now):
 			continue
@@ -96,10 +98,16 @@ func (p *plainQueue) settle(hasRestarted bool) {
 			it.LastError, it.FailedAt = "the lease ran out", it.leaseEnd
 		}
 		if it.Attempt >= modelAttempts {
-			p.move(it, queue.StateDead, now)
+			dying = append(dying, it)
 		} else {
 			p.moveToFront(it)
 		}
+	}
+	if isServer {
+		slices.Reverse(dying)
+	}
+	for _, it := range dying {
+		p.move(it, queue.StateDead, now)
 	}
 	for _, it := range p.inState(queue.StateDelayed) {
 		if !it.Due.After(now) {
