@@ -34,6 +34,8 @@ type job struct {
 	Time       time.Duration // of each time-boxed measurement
 	Profiles   string        // the folder for CPU profiles, if any
 	Dir        string
+	URL        string // of a PostgreSQL server
+	Start      int64  // when several children are to begin, in Unix nanoseconds
 	Keys       int
 	Seed       dataset.Seed
 	Crash      bool // the child dies of SIGKILL as soon as it has answered

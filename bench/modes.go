@@ -41,6 +41,7 @@ var commands = []command{
 	{name: "structures", measure: structures, runs: 3},
 	{name: "share", measure: measureShare, keys: 50_000, linux: true},
 	{name: "admin", measure: measureAdmin, keys: 10_000_000},
+	{name: "postgres", measure: measurePostgres, keys: 100_000, linux: true},
 	{name: "recovery", measure: recovery, keys: 10_000_000, runs: 3},
 }
 

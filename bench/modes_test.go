@@ -16,6 +16,7 @@ import (
 	"github.com/candystore/candystore/bench/internal/posts"
 	"github.com/candystore/candystore/bench/internal/stores"
 	"github.com/candystore/candystore/bench/internal/ycsb"
+	"github.com/candystore/candystore/internal/storetest/pgtest"
 )
 
 func TestEachModeReportsItsRatiosAndLeavesNoFiles(t *testing.T) {
@@ -28,6 +29,7 @@ func TestEachModeReportsItsRatiosAndLeavesNoFiles(t *testing.T) {
 		"snapshot":                     `SELECT beside a writer / alone`,
 		"share":                        `Repo.Get / bare echo`,
 		"admin":                        `\ndelayed jobs +1.00`,
+		"postgres":                     `Set / pgx`,
 		"amplification":                `process's count`,
 		"cold":                         `32 MiB\)`,
 		"sql -time 1ms":                `select by key +[a-z]+`,
@@ -37,6 +39,9 @@ func TestEachModeReportsItsRatiosAndLeavesNoFiles(t *testing.T) {
 		t.Run(args[0], func(t *testing.T) {
 			if commands[slices.Index(modeNames(), args[0])].linux && machine.ErrUnavailable != nil {
 				t.Skip(machine.ErrUnavailable)
+			}
+			if args[0] == "postgres" {
+				pgtest.Require(t)
 			}
 			t.Parallel()
 

@@ -39,7 +39,7 @@ func allProbes() []probe {
 	return slices.Concat(costProbes, goqiteProbes(), workProbes(), hitRatioProbes, recoveryProbes, typedProbes, []probe{
 		smallLists, backlogFill, backlogOpen, trialProbe, insertLatency, loadProbe, ycsbProbe, coresProbe,
 		syncedWrites, bareAppend, bareOverwrite, sustainedUpdates, coldHits, coldMisses, residentMemory, sqlProbe,
-		snapshotAlone, snapshotBeside, indexesProbe, dialedProbe, ownerProbe, idleProbe, listsFill, pagesProbe,
+		snapshotAlone, snapshotBeside, indexesProbe, dialedProbe, ownerProbe, idleProbe, listsFill, pagesProbe, candyWorker, riverWorker,
 	})
 }
 

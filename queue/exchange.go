@@ -10,7 +10,7 @@ import (
 
 // Workers that finish at about the same time share one commit, which acknowledges their
 // messages and leases their next ones. The first to come makes it for all who are waiting.
-// Nobody waits for a batch to fill, or for another worker's call.
+// So do those that start. Nobody waits for a batch to fill, or for another worker's call.
 
 // maxBatch keeps such a commit short, since other writers wait for it.
 const maxBatch = 256
@@ -28,7 +28,7 @@ type batcher[T any] struct {
 	exchange backend.Exchange
 }
 
-// trade acknowledges w.done and fills w.received, as far as it can without waiting for an item.
+// trade acknowledges w.done, if any, and fills w.received, as far as it can without waiting for an item.
 func (w *worker[T]) trade() {
 	b := &w.batcher
 	b.mu.Lock()
@@ -60,7 +60,9 @@ func (p *pool[T]) commitBatch() {
 
 	x.Acks, x.Want, x.Lease, x.MaxAttempts = x.Acks[:0], 0, p.queue.options.Lease, p.queue.options.MaxAttempts
 	for _, w := range b.batch {
-		x.Acks = append(x.Acks, w.done)
+		if w.done.ID != 0 {
+			x.Acks = append(x.Acks, w.done)
+		}
 	}
 	if p.taking.Err() == nil && !p.outage.isOn.Load() {
 		x.Want = len(b.batch)

@@ -15,10 +15,11 @@ import (
 // worker receives and handles one message at a time.
 type worker[T any] struct {
 	*pool[T]
-	done     backend.Delivery // that has succeeded, and is yet to be acknowledged
-	received backend.Message
-	leads    chan bool   // wakes it in trade: to commit the next batch, or because its own is done
-	decoded  *Message[T] // room that is reused, unless a call has a goroutine of its own
+	done       backend.Delivery // that has succeeded, and is yet to be acknowledged
+	hasStarted bool
+	received   backend.Message
+	leads      chan bool   // wakes it in trade: to commit the next batch, or because its own is done
+	decoded    *Message[T] // room that is reused, unless a call has a goroutine of its own
 
 	mu      sync.Mutex
 	current backend.Delivery   // zero between calls, and once the item is removed
@@ -58,7 +59,8 @@ func (w *worker[T]) run() {
 // next acknowledges what is done and receives a message. It reports false if the worker is to stop.
 func (w *worker[T]) next() bool {
 	q := w.queue
-	if w.done.ID != 0 {
+	if w.done.ID != 0 || !w.hasStarted {
+		w.hasStarted = true
 		w.trade()
 	}
 	if w.done.ID != 0 {

@@ -162,6 +162,8 @@ func TestOpenNamesTheCauseAndShowsNoPassword(t *testing.T) {
 		{"postgres://guest:" + secret + "@127.0.0.1:port/postgres", "port", fs.ErrInvalid},
 		{"postgres://guest:1/" + secret + "@" + at, "percent-encoded", fs.ErrInvalid},
 		{"postgres://guest:a@" + secret + "@" + at, "percent-encoded", fs.ErrInvalid},
+		{"postgres://guest@" + at + "&password=a&" + secret, "percent-encoded", fs.ErrInvalid},
+		{"postgres://guest@" + at + "&candy_schema=a?password=" + secret, "percent-encoded", fs.ErrInvalid},
 		{"postgres://guest:%" + secret + "@" + at, "percent-encoded", fs.ErrInvalid},
 	} {
 		_, err := candy.Open(c.url, nil)

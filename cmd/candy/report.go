@@ -36,12 +36,14 @@ func (a *app) complain(err error) {
 
 // withoutPasswords shortens each URL of the command line that a message quotes.
 func (a *app) withoutPasswords(message string) string {
-	for _, arg := range a.args {
+	var pairs []string
+	// The longest come first, since one may start with another.
+	for _, arg := range slices.SortedFunc(slices.Values(a.args), func(a, b string) int { return len(b) - len(a) }) {
 		if backend.IsURL(arg) {
-			message = strings.NewReplacer(strconv.Quote(arg), strconv.Quote(backend.Shown(arg)), arg, backend.Shown(arg)).Replace(message)
+			pairs = append(pairs, strconv.Quote(arg), strconv.Quote(backend.Shown(arg)), arg, backend.Shown(arg))
 		}
 	}
-	return message
+	return strings.NewReplacer(pairs...).Replace(message)
 }
 
 // warn writes lines to standard error. They may quote stored text.

@@ -53,6 +53,17 @@ type Structure interface {
 // In is [Structure.In], and keeps the handle's type.
 func In[S Structure](structure S, tx Tx) S { return structure.In(tx).(S) }
 
+// IsEmpty reports whether Len is zero. A structure that has to count for Len may have a faster method of this name.
+func IsEmpty(ctx context.Context, s Structure) (bool, error) {
+	if fast, ok := s.(interface {
+		IsEmpty(context.Context) (bool, error)
+	}); ok && !s.InTx() {
+		return fast.IsEmpty(ctx)
+	}
+	n, err := s.Len(ctx)
+	return n == 0, err
+}
+
 // Keyed is what a map and a list have in common.
 type Keyed interface {
 	Structure

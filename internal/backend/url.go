@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -34,8 +35,12 @@ var ErrNoDriver = fmt.Errorf(`%w: a PostgreSQL URL needs the import _ "github.co
 func CheckURL(name string) error {
 	_, rest, _ := strings.Cut(name, "://")
 	_, err := url.PathUnescape(rest)
-	if at := strings.LastIndexByte(rest, '@'); err != nil || at >= 0 && strings.ContainsAny(rest[:at], "/?#@") {
-		return fmt.Errorf("%w: in a PostgreSQL URL, each of / ? # @ %% within a name or a password must be percent-encoded", fs.ErrInvalid)
+	_, query, _ := strings.Cut(rest, "?")
+	isBroken := func(pair string) bool {
+		return pair != "" && !strings.Contains(pair, "=") || strings.Contains(pair, "?")
+	}
+	if at := strings.LastIndexByte(rest, '@'); err != nil || at >= 0 && strings.ContainsAny(rest[:at], "/?#@") || slices.ContainsFunc(strings.Split(query, "&"), isBroken) {
+		return fmt.Errorf("%w: in a PostgreSQL URL, each of / ? # @ & %% within a name or a password must be percent-encoded", fs.ErrInvalid)
 	}
 	return nil
 }

@@ -63,6 +63,10 @@ func openShop(url string) (*shop, error) {
 	if err != nil {
 		return nil, err
 	}
+	return shopIn(db)
+}
+
+func shopIn(db *candy.DB) (*shop, error) {
 	s, errs := &shop{db: db}, make([]error, 5)
 	s.numbers, errs[0] = repo.Open[int, int](db, "numbers", nil)
 	s.recent, errs[1] = list.Open[int, int](db, "recent", nil)

@@ -36,7 +36,11 @@ func (h harness) Open(t testing.TB, s *storetest.Store) *candy.DB {
 		h.schemas.Store(s, schema)
 	}
 	config := session.Config{Schema: schema.(string), Logger: s.Options.Logger, OwnClock: time.Now().Year() < 2020}
-	pool := storetest.Must(pgxpool.New(ctx, h.url))(t)
+	poolConfig := storetest.Must(pgxpool.ParseConfig(h.url))(t)
+	if !config.OwnClock { // So the suite covers both a pool of the user's and one for a URL.
+		poolConfig.AfterConnect = session.SteerForGood
+	}
+	pool := storetest.Must(pgxpool.NewWithConfig(ctx, poolConfig))(t)
 	t.Cleanup(pool.Close)
 	return backend.Wrap[candy.DB](storetest.Must(postgres.Open(ctx, pool, postgres.Config{Config: config, ReadOnly: s.Options.ReadOnly, OwnsPool: true}))(t))
 }

@@ -26,7 +26,7 @@ func TestAWriteWhoseAnswerIsLostIsInDoubtAndNotRepeated(t *testing.T) {
 	proxy := storetest.Must(pgtest.Start(t).Proxy(0))(t)
 	t.Cleanup(func() { assert.NoError(t, proxy.Close()) })
 	db := open(t, proxy.URL)
-	q, r := storetest.Must(queue.Open[string](db, "q", nil))(t), storetest.OpenRepo[string, int](t, db, "r")
+	q := storetest.Must(queue.Open[string](db, "q", nil))(t)
 	push := func(q *queue.Queue[string]) error { _, err := q.Push(ctx, "marked"); return err }
 	for i, write := range []func() error{
 		func() error { return push(q) },
@@ -38,8 +38,9 @@ func TestAWriteWhoseAnswerIsLostIsInDoubtAndNotRepeated(t *testing.T) {
 	}
 
 	// Where nothing can have been written, the call starts again.
+	require.NoError(t, db.Set(nil, []byte("marked")))
 	proxy.LoseAnswerTo("marked")
-	require.NoError(t, r.Insert(ctx, "marked", 1), "the answer to the comparison")
+	assert.True(t, storetest.Must(db.CompareAndSwap(nil, []byte("marked"), nil))(t))
 	assert.Equal(t, 2, storetest.Must(q.Len(ctx))(t))
 }
 

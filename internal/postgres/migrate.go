@@ -27,10 +27,10 @@ type found struct {
 // inspect reads the system's tables with a query, since a lookup by name may miss what was committed during a wait for a lock.
 func inspect(s *session.Session, schema string) (f found, _ error) {
 	hasStore := false
-	s.Query(func(r *session.Row) { f.hasSchema, hasStore = true, r.Bool() }, session.Simple+`select exists (select from pg_catalog.pg_class
+	s.Query(func(r *session.Row) { f.hasSchema, hasStore = true, r.Bool() }, `select exists (select from pg_catalog.pg_class
 		where relnamespace = n.oid and relname = 'candy_store') from pg_catalog.pg_namespace n where nspname = $1::name`, session.Text(schema))
 	if s.Flush() == nil && hasStore {
-		s.Query(session.IntInto(&f.format), session.Simple+`select format from {s}.candy_store`)
+		s.Query(session.IntInto(&f.format), `select format from {s}.candy_store`)
 	}
 	err := s.Flush()
 	return f, cmp.Or(err, structure.CheckFormat(f.format))
@@ -52,7 +52,7 @@ func migrate(ctx context.Context, pool *session.Pool, isReadOnly bool) error {
 		return fmt.Errorf("%w, so its schema cannot be brought from version %d to %d", errs.ErrReadOnly, f.format, structure.Format)
 	}
 	err = pool.Run(ctx, session.Write, func(s *session.Session) error {
-		s.Exec(session.Simple+`select pg_advisory_xact_lock($1)`, structure.Hash("migration", pool.Schema))
+		s.Exec(`select pg_advisory_xact_lock($1)`, structure.Hash("migration", pool.Schema))
 		f, err := inspect(s, pool.Schema)
 		if err == nil && !f.hasSchema {
 			err = s.Script(`create schema {s}`)

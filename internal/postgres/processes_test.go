@@ -177,8 +177,12 @@ func TestIdleWorkersAskTheServerNextToNothing(t *testing.T) {
 		}, time.Minute, time.Second)
 		return requests
 	}
+	// That holds too for a Pop beside a job that has come due, and that is not for it.
+	group.Go(func() { _, _ = there.jobs.Dead().Pop(working) })
+	require.NoError(t, here.jobs.Pause(ctx))
+	storetest.Must(here.jobs.PushAt(ctx, 1, time.Now().Add(100*time.Millisecond)))(t)
 	before := awaitQuiet()
-	storetest.Must(here.jobs.Push(ctx, 1))(t)
+	require.NoError(t, here.jobs.Resume(ctx))
 	awaitEmpty(t, here.jobs)
 	assert.Less(t, awaitQuiet()-before, int64(50), "one job wakes a few of them")
 }
@@ -284,4 +288,17 @@ func TestCompactFreesWhatHasExpired(t *testing.T) {
 	require.NoError(t, errors.Join(c.SetTTL(ctx, 1, 1, time.Nanosecond), c.Set(ctx, 2, 2), db.Compact(ctx)))
 	assert.Equal(t, 1, pgtest.Value[int](t, url, `select count(*) from cache_entries`))
 	storetest.Must(db.Verify(ctx))(t)
+}
+
+func TestATransactionEvictsThoughTheContextOfItsSetHasEnded(t *testing.T) {
+	db := open(t, pgtest.URL(t))
+	c := storetest.Must(cache.Open(db, "c", &cache.Options[int, int]{MaxEntries: 2}))(t)
+	for key := range 5 {
+		require.NoError(t, db.Update(ctx, func(tx *candy.Tx) error {
+			short, cancel := context.WithCancel(ctx)
+			defer cancel()
+			return c.WithTx(tx).Set(short, key, 0)
+		}))
+	}
+	assert.Equal(t, 2, storetest.Must(c.Len(ctx))(t))
 }

@@ -24,8 +24,8 @@ func (s *Store) Sync() error {
 		return s.Wrap(s.Err())
 	}
 	return s.Wrap(s.structures.Run(s.Context(), session.Write, func(in *session.Session) error {
-		in.Exec(session.Simple + `select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off'`)
-		in.Exec(session.Simple + `update {s}.candy_store set format = format`)
+		in.Exec(`select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off'`)
+		in.Exec(`update {s}.candy_store set format = format`)
 		return nil
 	}))
 }
@@ -48,7 +48,7 @@ func (s *Store) Compact(ctx context.Context) error {
 	return s.Wrap(err)
 }
 
-const tableStats = session.Simple + `select sum(n_live_tup) filter (where relname in ('rows', 'index_entries', 'list_items', 'jobs', 'cache_entries'))::bigint,
+const tableStats session.SQL = `select sum(n_live_tup) filter (where relname in ('rows', 'index_entries', 'list_items', 'jobs', 'cache_entries'))::bigint,
 		sum(pg_table_size(relid))::bigint, sum(pg_table_size(relid)::numeric * n_dead_tup / greatest(n_live_tup + n_dead_tup, 1))::bigint,
 		sum(pg_indexes_size(relid))::bigint
 	from pg_catalog.pg_stat_user_tables where schemaname = $1::name`
@@ -88,7 +88,7 @@ func (s *Store) Verify(ctx context.Context) (report backend.Report, _ error) {
 	}
 	err := backend.View(ctx, s, func(tx backend.Tx) error {
 		counts, err := structure.Do(ctx, s.structures.Raw().Within(tx), structure.Op[[2]int64]{Run: func(in *session.Session, _ *structure.Entry, counts *[2]int64) error {
-			in.Query(func(r *session.Row) { *counts = [2]int64{r.Int(), r.Int()} }, session.Simple+keyed)
+			in.Query(func(r *session.Row) { *counts = [2]int64{r.Int(), r.Int()} }, keyed)
 			return nil
 		}})
 		if report.Records = counts[0] - counts[1]; counts[1] > 0 {

@@ -61,6 +61,7 @@ func parseURL(name string, isReadOnly bool) (_ *pgxpool.Config, schema string, _
 		return nil, "", fmt.Errorf("%w: %s", fs.ErrInvalid, withoutURL(err))
 	}
 	conn := config.ConnConfig
+	config.AfterConnect = session.SteerForGood
 	if _, size := backend.CutParameters(name, func(name string) bool { return name == "pool_max_conns" }); size == "" {
 		config.MaxConns = max(config.MaxConns, poolSize)
 	}

@@ -35,12 +35,12 @@ func (s *Codecs[K, V]) reconcile(ctx context.Context, isWriting bool) error {
 		if err != nil || !isTakenOver && (own.Kind == backend.QueueKind || isWriting) {
 			return err
 		}
-		n, err := s.structure.Len(ctx)
+		isEmpty, err := backend.IsEmpty(ctx, s.structure)
 		revised := schema.Revise(stored.Schema, func(old schema.Schema) schema.Schema {
 			if isTakenOver && !old.Declared {
 				return opened.Schema
 			}
-			return old.Merge(opened.Schema, n == 0)
+			return old.Merge(opened.Schema, isEmpty)
 		})
 		isDone := err != nil || revised == stored.Schema
 		if !isDone {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/candystore/candystore/codec"
+	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/schema"
 	"github.com/candystore/candystore/internal/table"
@@ -27,11 +28,11 @@ func (s *Codecs[K, V]) Table(ctx context.Context) (*table.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	n, err := s.structure.Len(ctx)
+	isEmpty, err := backend.IsEmpty(ctx, s.structure)
 	if err != nil {
 		return nil, err
 	}
-	return table.As(found, stored.Schema.Merge(describe(table.Kind, s.keys, s.values).Schema, n == 0))
+	return table.As(found, stored.Schema.Merge(describe(table.Kind, s.keys, s.values).Schema, isEmpty))
 }
 
 // Fields turns a Go value into the sortable form of some columns of an index. It takes the way that

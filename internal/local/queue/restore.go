@@ -1,10 +1,13 @@
 package queue
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/engine"
+	"github.com/candystore/candystore/internal/errs"
 	"github.com/candystore/candystore/internal/local/record"
 )
 
@@ -43,6 +46,9 @@ func (q *queue) Restore(ctx context.Context, header backend.QueueHeader, items [
 
 func (s *state) restore(stored *backend.Stored) error {
 	it := item{id: stored.ID, attempts: stored.Attempt, Details: stored.Details}
+	if old, err := s.find(it.id); err != nil || old.id != 0 {
+		return cmp.Or(err, fmt.Errorf("item %d %w", it.id, errs.ErrExists))
+	}
 	s.putPayload(it.id, stored.Payload)
 	switch s.holdKey(&it); {
 	case stored.State == backend.StateInFlight:

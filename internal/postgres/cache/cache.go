@@ -36,7 +36,7 @@ func (c cache) outside() cache { return cache{c.Outside(), c.shared} }
 const (
 	byKey   session.SQL = ` where structure = $1 and digest = $2`
 	isLive  session.SQL = ` and (expires = 0 or expires > {now})`
-	getLive             = session.Simple + `select ` + structure.Version + `, value, expires from (select) always
+	getLive             = `select ` + structure.Version + `, value, expires from (select) always
 		left join (select value, expires from {s}.cache_entries` + byKey + isLive + `) found on true`
 
 	// A writer adds to the shard of its session, and whoever evicts to one of their own, which they take last.
@@ -44,9 +44,9 @@ const (
 	ownShard    session.SQL = `pg_backend_pid() % 64, `
 	orAdd       session.SQL = ` on conflict (structure, shard) do update set entries = old.entries + excluded.entries, bytes = old.bytes + excluded.bytes`
 
-	countEntry = session.Simple + `with replaced as (select size from {s}.cache_entries` + byKey + ` for update) ` +
+	countEntry = `with replaced as (select size from {s}.cache_entries` + byKey + ` for update) ` +
 		addToTotals + ownShard + `1 - count(*), $3 - coalesce(sum(size), 0) from replaced having sum(size) is distinct from $3` + orAdd
-	deleteEntry = session.Simple + `with gone as (delete from {s}.cache_entries` + byKey + ` returning size) ` +
+	deleteEntry = `with gone as (delete from {s}.cache_entries` + byKey + ` returning size) ` +
 		addToTotals + ownShard + `-count(*), -sum(size) from gone having count(*) > 0` + orAdd
 )
 
@@ -54,9 +54,9 @@ const (
 var expiry = `case when $3 <> 0 or $4 = 0 then $3 else ` + session.Later(`$4`) + ` end`
 
 var (
-	setEntry = session.Simple + `insert into {s}.cache_entries values ($1, $2, $5, ` + expiry + `, ` + structure.NextNumber + `, $6, $7)
+	setEntry = `insert into {s}.cache_entries values ($1, $2, $5, ` + expiry + `, ` + structure.NextNumber + `, $6, $7)
 		on conflict (structure, digest) do update set size = excluded.size, expires = excluded.expires, used = excluded.used, value = excluded.value`
-	touchEntry = session.Simple + `update {s}.cache_entries set expires = ` + expiry + byKey + isLive + ` returning true`
+	touchEntry = `update {s}.cache_entries set expires = ` + expiry + byKey + isLive + ` returning true`
 )
 
 func (c cache) Get(ctx context.Context, dst, key []byte) ([]byte, int64, error) {
@@ -101,14 +101,13 @@ func (c cache) set(ctx context.Context, entry backend.Entry, ttl time.Duration, 
 		return err
 	}
 	// Only after the commit does each of two writers see the other's entry.
-	makeRoom := func() { c.outside().makeRoom(ctx, bounds, digest) }
 	if !c.InTx() {
-		makeRoom()
+		c.makeRoom(ctx, bounds, digest)
 		return nil
 	}
 	p, err := c.Part(ctx, false)
 	if err == nil {
-		p.Finally = makeRoom
+		p.Finally = func(ctx context.Context) { c.outside().makeRoom(ctx, bounds, digest) }
 	}
 	return c.Wrap(err)
 }

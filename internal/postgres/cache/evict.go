@@ -52,27 +52,24 @@ var tidying = structure.Locks{Subjects: []int64{structure.Hash("cache", "tidying
 // maxTidied bounds one commit. It is in the statements too.
 const maxTidied = 1000
 
-func unlocked(digests session.SQL) session.SQL {
-	return ` where structure = $1 and digest = any(array(select digest from {s}.cache_entries where structure = $1 and digest = any(` + digests + `) for update skip locked))`
-}
-
-// removal selects how many entries it has deleted.
-func removal(condition session.SQL) session.SQL {
-	return `with gone as (delete from {s}.cache_entries` + condition + ` returning size),
+// removal deletes the entries whose digests are in an array, and selects how many.
+func removal(digests session.SQL) session.SQL {
+	return `with gone as (delete from {s}.cache_entries using` + session.Each(`digest`, digests) + ` returning size),
 		counted as (` + addToTotals + `-1, -count(*), -sum(size) from gone having count(*) > 0` + orAdd + `) select count(*) from gone`
 }
 
 const excess session.SQL = `select case when $2 > 0 then sum(entries) - $2 else 0 end as entries, case when $3 > 0 then sum(bytes) - $3 else 0 end as bytes` + totals
 
 var (
-	markUsed      = `update {s}.cache_entries set used = ` + structure.NextNumber + unlocked(`$2`)
-	deleteExpired = removal(` where structure = $1 and digest = any(array(select digest` + expired + ` order by expires limit 1000 for update skip locked))`)
-	deleteOldest  = removal(unlocked(`array(with excess as (` + excess + `)
+	markUsed = `update {s}.cache_entries set used = ` + structure.NextNumber + ` from` + session.Each(`digest`,
+		`array(select (select digest from {s}.cache_entries where structure = $1 and digest = hit for update skip locked) from unnest($2) hit)`)
+	deleteExpired = removal(`array(select digest` + expired + ` order by expires limit 1000 for update skip locked)`)
+	deleteOldest  = removal(`array(with excess as (` + excess + `)
 		select digest from (select digest, row_number() over earlier as n, sum(size) over earlier - size as freed
 			from (select digest, size from {s}.cache_entries where structure = $1 and used > 0 and digest <> $4 order by used
-				limit (select case when bytes > 0 then least(greatest(entries, 16, bytes / 1024), 1000) else least(greatest(entries, 0), 1000) end from excess)) oldest
+				limit (select least(greatest(entries, case when bytes > 0 then 16 + bytes / 1024 end, 0), 1000) from excess) for update skip locked) oldest
 			window earlier as (rows unbounded preceding)) counted, excess
-		where n <= entries or freed < bytes)`))
+		where n <= entries or freed < bytes)`)
 )
 
 func (c cache) Trim(ctx context.Context, bounds backend.Bounds) error {

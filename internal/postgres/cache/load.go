@@ -20,7 +20,7 @@ type load struct {
 }
 
 const (
-	beginLoad = session.Simple + `insert into {s}.cache_loads values ($1, $2, ` + structure.NextNumber + `, {now}) returning number`
+	beginLoad = `insert into {s}.cache_loads values ($1, $2, ` + structure.NextNumber + `, {now}) returning number`
 	ownRow    = ` from {s}.cache_loads` + byKey + ` and number = $3`
 
 	maxEndTime = time.Second
@@ -66,7 +66,7 @@ func (l *load) isStillWanted(s *session.Session, e *structure.Entry) bool {
 			if !r.Bool() {
 				l.MarkOvertaken()
 			}
-		}, session.Simple+`select exists (select`+ownRow+`)`, e.ID, l.digest[:], l.number)
+		}, `select exists (select`+ownRow+`)`, e.ID, l.digest[:], l.number)
 	}
 	return s.Flush() == nil && !l.IsOvertaken()
 }
@@ -78,7 +78,7 @@ func (c cache) overtake(s *session.Session, e *structure.Entry, key []byte, by *
 	if by != nil {
 		watch, upTo = by.Watch, by.number
 	}
-	s.Exec(session.Simple+`delete from {s}.cache_loads`+byKey+` and number <= $3`, e.ID, new(structure.DigestOf(key))[:], upTo)
+	s.Exec(`delete from {s}.cache_loads`+byKey+` and number <= $3`, e.ID, new(structure.DigestOf(key))[:], upTo)
 	s.AfterCommit(func() { c.loads.Overtake(key, watch) })
 }
 
@@ -91,7 +91,7 @@ func (l *load) End() {
 	_ = l.cache.Write(ctx, false, func(s *session.Session, e *structure.Entry) error { // Otherwise a sweep finds the row.
 		s.CommitLazily()
 		l.cache.Lock(s, e, structure.Locks{})
-		s.Exec(session.Simple+`delete`+ownRow, e.ID, l.digest[:], l.number)
+		s.Exec(`delete`+ownRow, e.ID, l.digest[:], l.number)
 		return nil
 	})
 }

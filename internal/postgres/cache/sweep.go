@@ -1,7 +1,9 @@
 package cache
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -26,12 +28,18 @@ func Sweep(ctx context.Context, store *structure.Store, catalog backend.Catalog)
 	var names []string
 	err := store.Run(ctx, session.Write, func(s *session.Session) error {
 		names = nil
-		s.Exec(session.Simple+`delete from {s}.cache_loads where began < {now} - $1`, maxLoadTime)
+		s.Exec(`delete from {s}.cache_loads where began < {now} - $1`, maxLoadTime)
 		s.Query(func(r *session.Row) { names = append(names, r.Text()) }, withExpired)
 		return nil
 	})
-	for i := 0; i < len(names) && err == nil; i++ {
-		err = catalog.Follow(names[i], backend.Definition{Kind: backend.CacheKind}).(cache).sweep(ctx)
+	for _, name := range names {
+		found, failure := catalog.FindExactly(ctx, name)
+		if c, isCache := found.(cache); isCache {
+			failure = c.sweep(ctx)
+		}
+		if !errors.Is(failure, errs.ErrNotFound) && !errors.Is(failure, errs.ErrConflict) { // It may have been dropped.
+			err = cmp.Or(err, failure)
+		}
 	}
 	return err
 }

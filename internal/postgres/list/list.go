@@ -22,12 +22,12 @@ var whole = structure.Locks{Whole: true}
 
 const (
 	byKey    session.SQL = ` from {s}.list_items where structure = $1 and digest = $2`
-	getValue             = session.Simple + `select ` + structure.Version + `, (select value` + byKey + `), 0`
-	getMark              = session.Simple + `select ` + structure.Version + `, (select ''::bytea` + byKey + `), 0`
+	getValue             = `select ` + structure.Version + `, (select value` + byKey + `), 0`
+	getMark              = `select ` + structure.Version + `, (select ''::bytea` + byKey + `), 0`
 
-	setItem = session.Simple + `insert into {s}.list_items as old select $1, $2, place, place, $3, $4 from ` + structure.NextNumber + ` place
+	setItem = `insert into {s}.list_items as old select $1, $2, place, place, $3, $4 from ` + structure.NextNumber + ` place
 		on conflict (structure, digest) do update set value = excluded.value, place = case when $5 then excluded.place else old.place end`
-	deleteItem = session.Simple + `delete` + byKey
+	deleteItem = `delete` + byKey
 )
 
 // from has the order in which the items are met from each end.
@@ -47,6 +47,12 @@ func (l list) Has(ctx context.Context, key []byte) (bool, error) {
 
 func (l list) Len(ctx context.Context) (int, error) {
 	return structure.Count(ctx, l.Handle, `select count(*)`+inOrder)
+}
+
+// IsEmpty is for [backend.IsEmpty].
+func (l list) IsEmpty(ctx context.Context) (bool, error) {
+	n, err := structure.Number(ctx, l.Handle, `select 1`+inOrder+` limit 1`)
+	return n == 0, err
 }
 
 func (l list) Clear(ctx context.Context) error {
@@ -94,7 +100,7 @@ func (l list) change(ctx context.Context, c change) (isDone bool, _ error) {
 		Writes: true, Creates: c.next.Present, IsBlind: c.expected == nil, Locks: whole, Subject: structure.KeySubject(digest), Size: len(c.key) + len(c.next.Bytes),
 		Run: func(s *session.Session, e *structure.Entry, isDone *bool) error {
 			if *isDone = true; c.expected != nil {
-				s.Query(session.BoolInto(isDone), session.Simple+`select coalesce((select $3 and value = $4`+byKey+`), not $3)`, e.ID, digest[:], c.expected.Present, c.expected.Bytes)
+				s.Query(session.BoolInto(isDone), `select coalesce((select $3 and value = $4`+byKey+`), not $3)`, e.ID, digest[:], c.expected.Present, c.expected.Bytes)
 				if err := s.Flush(); err != nil || !*isDone {
 					return err
 				}

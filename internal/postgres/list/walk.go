@@ -91,7 +91,7 @@ func (l list) listing(ctx context.Context, toward backend.End, horizon int64) st
 			now, err := structure.Do(ctx, l.Handle, structure.Op[placed]{
 				Locks: structure.KeyLocks(digest), Subject: structure.KeySubject(digest),
 				Run: func(s *session.Session, e *structure.Entry, now *placed) error {
-					s.Query(func(r *session.Row) { *now = readPlaced(r) }, session.Simple+`select `+placedColumns+byKey, e.ID, digest[:])
+					s.Query(func(r *session.Row) { *now = readPlaced(r) }, `select `+placedColumns+byKey, e.ID, digest[:])
 					return nil
 				},
 			})

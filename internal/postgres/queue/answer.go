@@ -1,7 +1,9 @@
 package queue
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/candystore/candystore/internal/backend"
@@ -11,17 +13,17 @@ import (
 
 // A last attempt that has run out is dead, whether or not that has been settled.
 const (
-	isAnswerable session.SQL = ` where structure = $1 and is_dead = $2 and is_held and (not is_last or due > {now})`
-	ofDelivery               = isAnswerable + ` and id = $3 and attempts = $4`
-
-	// "is true" makes the pairs a hash table, and not a join.
-	deleteDeliveries = `with done as (delete from {s}.jobs` + isAnswerable + ` and id = any($3)
-		and ((id, attempts) in (select * from unnest($3, $4))) is true returning id) select count(*) from done`
+	isAnswerable session.SQL = ` and is_dead = $2 and is_held and (not is_last or due > {now})`
+	ofDelivery               = ` where structure = $1 and id = $3 and attempts = $4` + isAnswerable
 )
+
+var deleteDeliveries = `with done as (delete from {s}.jobs using` + session.Each(`id`, `$3`) + ` and attempts = ($4)[n]` + isAnswerable +
+	` returning id) select count(*) from done`
 
 func (q queue) acknowledge(s *session.Session, e *structure.Entry, deliveries []backend.Delivery, done *int64) {
 	ids, attempts := make([]int64, len(deliveries)), make([]int64, len(deliveries))
-	for i, d := range deliveries {
+	// In one order, so that the locks of two calls do not cross.
+	for i, d := range slices.SortedFunc(slices.Values(deliveries), func(a, b backend.Delivery) int { return cmp.Compare(a.ID, b.ID) }) {
 		ids[i], attempts[i] = d.ID, d.Attempt
 	}
 	s.Query(func(r *session.Row) {

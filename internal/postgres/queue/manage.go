@@ -71,9 +71,9 @@ func (q queue) SetPaused(ctx context.Context, paused bool) error {
 }
 
 func (q queue) setPaused(s *session.Session, e *structure.Entry, paused bool) {
-	sql := session.Simple + `delete from {s}.pauses where structure = $1 and is_dead = $2`
+	var sql session.SQL = `delete from {s}.pauses where structure = $1 and is_dead = $2`
 	if paused {
-		sql = session.Simple + `insert into {s}.pauses values ($1, $2) on conflict do nothing`
+		sql = `insert into {s}.pauses values ($1, $2) on conflict do nothing`
 	}
 	s.Exec(sql, e.ID, q.isDead)
 }

@@ -17,11 +17,15 @@ var (
 		select $1, $2, coalesce(id, ` + nextID + `), payload, ` + laneOf(`$2`, `$7`) + ` + $5 * ` + newNumber + `,
 			($6 > {now})::int, case when $6 > {now} then $6 else 0 end, {now}, $7, nullif($8, '')
 		from unnest($3, $4) pushed (id, payload)`
-	plainPush = session.Simple + `with added as (` + insertJobs + ` returning id) select min(id), null, false from added`
+	plainPush = `with added as (` + insertJobs + ` returning id) select min(id), null, false from added`
 
-	// The lock on the key's holder keeps that there until the commit.
-	guardedPush = `with refusals as materialized (select
-			(select id` + withKey(`$8`) + ` and not $2 order by key limit 1 for share) as holder,
+	// A transaction may rely on the key's being taken, so it keeps the holder there until its commit. That hides the job from takers.
+	guardedPush, guardedPushInTx = pushUnlessRefused(``), pushUnlessRefused(` for share`)
+)
+
+func pushUnlessRefused(lock session.SQL) session.SQL {
+	return `with refusals as materialized (select
+			(select id` + withKey(`$8`) + ` and not $2 order by key limit 1` + lock + `) as holder,
 			exists (select from {s}.ticks where structure = $1 and is_dead = $2 and name = $9 and last >= $10) as is_past,
 			$12 > 0 and cardinality($4) + (` + waitingUpTo(`$12`) + `) > $12 as is_full),
 		allowed as (select from refusals where holder is null and not is_past and not is_full),
@@ -29,7 +33,7 @@ var (
 			on conflict (structure, is_dead, name) do update set last = excluded.last),
 		added as (` + insertJobs + ` where exists (select from allowed) returning id)
 		select (select min(id) from added), holder, is_past from refusals`
-)
+}
 
 // withKey is a range, and must be followed by an order, so that only the index of the keys can serve.
 func withKey(key session.SQL) session.SQL {
@@ -92,7 +96,7 @@ func (q queue) reserveIDs(ctx context.Context, n int) (ids []int64, _ error) {
 	}
 	err := q.Store().Run(ctx, session.Lone, func(s *session.Session) error {
 		ids = nil
-		s.Query(func(r *session.Row) { ids = append(ids, r.Int()) }, session.Simple+`select `+nextID+` from generate_series(1, $1)`, n)
+		s.Query(func(r *session.Row) { ids = append(ids, r.Int()) }, `select `+nextID+` from generate_series(1, $1)`, n)
 		return nil
 	})
 	return ids, q.Wrap(err)
@@ -122,6 +126,9 @@ func (q queue) push(ctx context.Context, p backend.Push, ids []int64) (pushed, e
 		if !op.IsBlind {
 			sql, args = guardedPush, append(args, tick.Name, tick.Due, tick.Last, p.MaxLen)
 		}
+		if !op.IsBlind && q.InTx() {
+			sql = guardedPushInTx
+		}
 		if !op.IsBlind || !q.side().head.isClogged() {
 			q.settle(s, e)
 		}
@@ -144,8 +151,8 @@ func (q queue) LastTick(ctx context.Context, name string, initial int64) (int64,
 	return structure.Do(ctx, q.Handle, structure.Op[int64]{
 		Writes: true, Creates: true, Locks: structure.Locks{Subjects: []int64{structure.Hash("tick", name)}},
 		Run: func(s *session.Session, e *structure.Entry, last *int64) error {
-			s.Exec(session.Simple+`insert into {s}.ticks values ($1, $2, $3, $4) on conflict do nothing`, e.ID, q.isDead, name, initial)
-			s.Query(session.IntInto(last), session.Simple+`select last from {s}.ticks where structure = $1 and is_dead = $2 and name = $3`, e.ID, q.isDead, name)
+			s.Exec(`insert into {s}.ticks values ($1, $2, $3, $4) on conflict do nothing`, e.ID, q.isDead, name, initial)
+			s.Query(session.IntInto(last), `select last from {s}.ticks where structure = $1 and is_dead = $2 and name = $3`, e.ID, q.isDead, name)
 			return nil
 		},
 	})

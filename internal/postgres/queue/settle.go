@@ -17,8 +17,8 @@ import (
 const settleLimit = 10_000
 
 func comeDue(state, order session.SQL) session.SQL {
-	return ` where structure = $1 and id = any(array(select id from {s}.jobs where structure = $1 and state = ` + state + ` and due <= {now}
-		order by ` + order + ` limit 10000 for update skip locked))`
+	return ` from` + session.Each(`id`, `array(select id from {s}.jobs where structure = $1 and state = `+state+` and due <= {now}
+		order by `+order+` limit 10000 for update skip locked)`)
 }
 
 // Lost leases go to the front, so the latest are taken first. The last column is how long the statement took.
@@ -106,10 +106,12 @@ func (h *head) measure(look time.Duration) {
 	}
 }
 
-func (h *head) isClogged() bool {
+func (h *head) isClogged() bool { return h.untilLook() > 0 }
+
+func (h *head) untilLook() time.Duration {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return time.Now().Before(h.until)
+	return time.Until(h.until)
 }
 
 // start returns where to look for a job.

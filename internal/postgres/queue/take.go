@@ -12,14 +12,9 @@ import (
 )
 
 // Each lease is a nanosecond longer than the last, so lost ones return in the order of delivery.
-const rank session.SQL = `array_position((select ids from picked), id) - 1`
-
-var leaseJobs = `with picked as materialized (select array(select id` + storedReady + ` and (place, due, id) >= ($3, 0, $4) and not ` + isPaused +
-	orderFrom[backend.Front] + ` limit $5 for update skip locked) as ids)
-	update {s}.jobs set state = 2, attempts = attempts + 1, is_held = true, is_last = $7 > 0 and attempts + 1 >= $7 and not $2,
-		due = ` + session.Later(`$6 + `+rank) + `
-	where structure = $1 and id = any((select ids from picked)::bigint[])
-	returning id, attempts, payload, ` + rank + `, place`
+var leaseJobs = `update {s}.jobs set state = 2, attempts = attempts + 1, is_held = true, is_last = $7 > 0 and attempts + 1 >= $7 and not $2,
+	due = ` + session.Later(`$6 + n - 1`) + ` from` + session.Each(`id`, `array(select id`+storedReady+` and (place, due, id) >= ($3, 0, $4) and not `+isPaused+
+	orderFrom[backend.Front]+` limit $5 for update skip locked)`) + ` returning id, attempts, payload, n - 1, place`
 
 // exchange is Exchange, and looks for jobs from a position on.
 func (q queue) exchange(ctx context.Context, x backend.Exchange, from position) ([]backend.Message, error) {
@@ -55,12 +50,11 @@ func (q queue) Receive(ctx context.Context, lease time.Duration, maxAttempts int
 	x := backend.Exchange{Want: 1, Lease: lease, MaxAttempts: maxAttempts}
 	var received []backend.Message
 	err := q.awaitJob(ctx, true, func() (isDone bool, err error) {
-		if from := q.side().head.start(); from != veryFront && !q.InTx() {
-			if received, err = q.exchange(ctx, x, from); err != nil || len(received) > 0 {
-				return true, err
-			}
+		from := veryFront
+		if !q.InTx() {
+			from = q.side().head.start()
 		}
-		received, err = q.exchange(ctx, x, veryFront)
+		received, err = q.exchange(ctx, x, from)
 		return len(received) > 0, err
 	})
 	if err != nil {

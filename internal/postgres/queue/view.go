@@ -32,10 +32,12 @@ var orderFrom = [...]session.SQL{backend.Front: ` order by place, due, id`, back
 
 // ready selects the IDs of the first ready jobs from an end. The stored ones must meet a condition, and all of them a bound on their positions.
 func (v view) ready(end backend.End, stored, bound, limit session.SQL) session.SQL {
-	return `select id from ((select id, place, due` + storedReady + ` and ` + stored + ` and ` + bound + orderFrom[end] + ` limit ` + limit + `)
-		union all select * from (select id, ` + v.place() + ` as place, due from {s}.jobs
-			where structure = $1 and state in (1, 2) and ` + v.isDue() + ` and ` + v.isDead() + ` = $2 order by state, due) unsettled where ` + bound + `
-		) candidates` + orderFrom[end] + ` limit ` + limit
+	unsettled := func(state session.SQL) session.SQL {
+		return ` union all select * from (select id, ` + v.place() + ` as place, due from {s}.jobs
+			where structure = $1 and state = ` + state + ` and due <= ` + v.time + ` and ` + v.isDead() + ` = $2 order by due) unsettled where ` + bound
+	}
+	return `select id from ((select id, place, due` + storedReady + ` and ` + stored + ` and ` + bound + orderFrom[end] + ` limit ` + limit + `)` +
+		unsettled(`1`) + unsettled(`2`) + `) candidates` + orderFrom[end] + ` limit ` + limit
 }
 
 const isPaused session.SQL = `exists (select from {s}.pauses where structure = $1 and is_dead = $2)`

@@ -18,6 +18,8 @@ type sleepers struct {
 	asleep list.List // of chan int, each for how many its owner is to wake in turn
 	missed uint64    // how often there was nobody to wake
 
+	turns chan struct{} // see maxTries
+
 	alarm    *time.Timer
 	alarmsAt time.Time // or zero
 }
@@ -85,39 +87,83 @@ func (s *sleepers) sleep(ctx, store context.Context, missed uint64) (inTurn int)
 	return len(woken)
 }
 
-// await calls try until that is done. In between it sleeps, for no longer than limit says. With skipsFirstTry,
-// it joins those who sleep without asking the server what they have asked already.
-func (q queue) await(ctx context.Context, s *sleepers, skipsFirstTry bool, try func() (bool, error), limit func() (time.Duration, error)) error {
+// maxTries is how many of them ask the server at once. If a thousand workers all started by waiting for a
+// connection, the answers and renewals of the first would wait behind them, while their leases ran out.
+const maxTries = 8
+
+func (s *sleepers) takeTurn(ctx context.Context) (end func(), _ error) {
+	s.mu.Lock()
+	if s.turns == nil {
+		s.turns = make(chan struct{}, maxTries)
+	}
+	s.mu.Unlock()
+	select {
+	case s.turns <- struct{}{}:
+		return func() { <-s.turns }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// wait is what a call waits for.
+type wait struct {
+	*sleepers
+	try   func() (isDone bool, err error)
+	limit func() (time.Duration, error) // of a sleep
+	// joins lets it join those who sleep without asking the server what they have asked already.
+	joins bool
+}
+
+// await calls try until that is done, and sleeps in between.
+func (q queue) await(ctx context.Context, w wait) error {
 	inTurn := 0
-	defer func() { s.wake(inTurn, 2) }()
-	for isFirst := true; ; isFirst = false {
-		missed, areAsleep := s.mark()
-		if !isFirst || !skipsFirstTry || !areAsleep {
-			if isDone, err := try(); isDone || err != nil {
-				return err
-			}
-			d, err := limit()
-			if err != nil {
-				return err
-			}
-			s.wakeWithin(d)
+	defer func() { w.wake(inTurn, 2) }()
+	for ; ; w.joins = false {
+		missed, isDone, err := q.tryOnce(ctx, w)
+		if isDone || err != nil {
+			return err
 		}
-		if inTurn = s.sleep(ctx, q.Store().Context(), missed); ctx.Err() != nil {
+		if inTurn = w.sleep(ctx, q.Store().Context(), missed); ctx.Err() != nil {
 			return q.Wrap(ctx.Err())
 		}
 	}
 }
 
-const untilDue = `select least((select due` + firstTimed + `1 order by due limit 1), (select due` + firstTimed + `2 order by due limit 1), 9223372036854775807) - {now}`
+func (q queue) tryOnce(ctx context.Context, w wait) (missed uint64, isDone bool, _ error) {
+	end, err := w.takeTurn(ctx)
+	if err != nil {
+		return 0, false, q.Wrap(err)
+	}
+	defer end()
+	missed, areAsleep := w.mark()
+	if w.joins && areAsleep {
+		return missed, false, nil
+	}
+	if isDone, err = w.try(); isDone || err != nil {
+		return missed, isDone, err
+	}
+	d, err := w.limit()
+	if err == nil {
+		w.wakeWithin(d)
+	}
+	return missed, false, err
+}
 
-const firstTimed = ` from {s}.jobs where structure = $1 and state = `
+// untilDue is zero if a job is ready, which another call must have had locked.
+const (
+	untilDue = `select case when (select id` + storedReady + ` order by place, due, id limit 1) is not null and not ` + isPaused + ` then 0
+		else least((select due` + inState + `1 order by due limit 1), (select due` + inState + `2 order by due limit 1), 9223372036854775807) - {now} end`
+	inState = ` from {s}.jobs where structure = $1 and state = `
+
+	lockedPause = 2 * time.Millisecond
+)
 
 // awaitJob gives ErrQueueEmpty if the first try finds none, and it is not to wait.
-func (q queue) awaitJob(ctx context.Context, wait bool, try func() (isDone bool, err error)) error {
+func (q queue) awaitJob(ctx context.Context, waits bool, try func() (isDone bool, err error)) error {
 	if err := q.Writable(); err != nil {
 		return err
 	}
-	if !wait || q.InTx() {
+	if !waits || q.InTx() {
 		isDone, err := try()
 		if err == nil && !isDone {
 			return q.Wrap(backend.ErrQueueEmpty)
@@ -125,25 +171,29 @@ func (q queue) awaitJob(ctx context.Context, wait bool, try func() (isDone bool,
 		return err
 	}
 	defer q.hub.join(q)()
-	return q.await(ctx, &q.side().takers, true, try, func() (time.Duration, error) {
-		d, err := structure.Number(ctx, q.Handle, untilDue)
-		if d <= 0 { // It may be somebody else's to settle.
-			d = int64(time.Millisecond)
-		}
-		return min(time.Duration(d), q.hub.pollInterval()), err
-	})
+	return q.await(ctx, wait{&q.side().takers, try, func() (time.Duration, error) { return q.untilNextTry(ctx) }, true})
+}
+
+func (q queue) untilNextTry(ctx context.Context) (time.Duration, error) {
+	if d := q.side().head.untilLook(); d > 0 {
+		return d, nil
+	}
+	d, err := structure.Number(ctx, q.Handle, untilDue, q.isDead)
+	if d <= 0 && err == nil { // A Pop that finds nothing has settled nothing.
+		return lockedPause, q.settleAll(ctx)
+	}
+	return min(time.Duration(d), q.hub.pollInterval()), err
 }
 
 // roomPollInterval is how soon a push notices that another process has made room. A hint for each job taken would cost more.
 const roomPollInterval = 100 * time.Millisecond
 
 func (q queue) awaitRoom(ctx context.Context, try func() (isDone bool, err error)) error {
-	return q.await(ctx, &q.room, false, try, func() (time.Duration, error) {
-		if q.Store().OwnClock {
-			return q.hub.pollInterval(), nil
-		}
-		return roomPollInterval, nil
-	})
+	interval := roomPollInterval
+	if q.Store().OwnClock {
+		interval = q.hub.pollInterval()
+	}
+	return q.await(ctx, wait{&q.room, try, func() (time.Duration, error) { return interval, nil }, false})
 }
 
 // expect notes a lease, whose end makes a job ready or dead.

@@ -152,7 +152,10 @@ func (m repo) applyInTx(ctx context.Context, c changes) error {
 	if err := b.part.Admit(size); err != nil {
 		return m.Wrap(err)
 	}
-	if err := m.checkIndexes(ctx, b, c.rows); err != nil {
+	checked := b.part.Entry()
+	if err := m.checkIndexes(ctx, b, c.rows); b.part.Entry() != checked { // What was last seen of the repo was out of date.
+		return m.applyInTx(ctx, c)
+	} else if err != nil {
 		return err
 	}
 	for _, r := range c.rows {

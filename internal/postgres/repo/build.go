@@ -40,22 +40,25 @@ func (m repo) reindex(ctx context.Context, change func(*session.Session, *struct
 	})
 }
 
-func (m repo) drop(ctx context.Context, matches func(*table.StoredIndex) bool) error {
-	return m.reindex(ctx, func(_ *session.Session, _ *structure.Entry, indexes *table.Indexes) error {
-		indexes.List = slices.DeleteFunc(indexes.List, matches)
+// drop does nothing if the structure with an ID has been replaced, since the IDs of its indexes are then those of others.
+func (m repo) drop(ctx context.Context, of int64, matches func(*table.StoredIndex) bool) error {
+	return m.reindex(ctx, func(_ *session.Session, e *structure.Entry, indexes *table.Indexes) error {
+		if e.ID == of {
+			indexes.List = slices.DeleteFunc(indexes.List, matches)
+		}
 		return nil
 	})
 }
 
 // dropFailed is for the indexes of a build that has failed. If it fails too, they stay as after a kill.
-func (m repo) dropFailed(ctx context.Context, matches func(*table.StoredIndex) bool) {
+func (m repo) dropFailed(ctx context.Context, of int64, matches func(*table.StoredIndex) bool) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), maxDropTime)
 	defer cancel()
-	_ = m.drop(ctx, matches)
+	_ = m.drop(ctx, of, matches)
 }
 
 func (m repo) FreeIndexes(ctx context.Context) error {
-	return m.Wrap(m.outside().drop(ctx, func(x *table.StoredIndex) bool { return x.State == table.Dropped }))
+	return m.Wrap(m.outside().drop(ctx, int64(m.ID()), func(x *table.StoredIndex) bool { return x.State == table.Dropped }))
 }
 
 func (m repo) FinishIndex(ctx context.Context, name string) error {
@@ -65,11 +68,11 @@ func (m repo) FinishIndex(ctx context.Context, name string) error {
 	// The unique one comes last, so that once it is ready nothing more can fail.
 	for _, x := range slices.Backward(own) {
 		if x.State == table.Building && err == nil {
-			err = m.build(ctx, x)
+			err = m.build(ctx, int64(m.ID()), x)
 		}
 	}
 	if err != nil && !errors.Is(err, errs.ErrConflict) {
-		m.dropFailed(ctx, func(x *table.StoredIndex) bool {
+		m.dropFailed(ctx, int64(m.ID()), func(x *table.StoredIndex) bool {
 			return slices.ContainsFunc(own, func(other *table.StoredIndex) bool { return other.ID == x.ID })
 		})
 	}
@@ -94,7 +97,7 @@ func (m repo) OpenIndex(ctx context.Context, definition *table.Index) (backend.I
 		}
 	}
 	if indexes, _ := table.ParseIndexes(e.Indexes); slices.ContainsFunc(indexes.List, x.Outdates) {
-		if err := outside.drop(ctx, x.Outdates); err != nil { // The next call tries again.
+		if err := outside.drop(ctx, e.ID, x.Outdates); err != nil { // The next call tries again.
 			m.Logger().Warn("an index that is out of date was not dropped", "error", err)
 		}
 	}
@@ -106,8 +109,9 @@ func (m repo) create(ctx context.Context, definition *table.Index) error {
 		return err
 	}
 	var x *table.StoredIndex
+	var of int64
 	err := m.reindex(ctx, func(s *session.Session, e *structure.Entry, indexes *table.Indexes) error {
-		if x = indexes.Find(definition); x == nil {
+		if of, x = e.ID, indexes.Find(definition); x == nil {
 			x = indexes.Add(table.StoredIndex{Index: *definition})
 			s.Query(func(*session.Row) { x.State = table.Building }, `select from {s}.rows where structure = $1 limit 1`, e.ID)
 		}
@@ -116,8 +120,8 @@ func (m repo) create(ctx context.Context, definition *table.Index) error {
 	if err != nil || x.State == table.Ready {
 		return err
 	}
-	if err = m.build(ctx, x); err != nil {
-		m.dropFailed(ctx, func(other *table.StoredIndex) bool { return other.ID == x.ID && other.State == table.Building })
+	if err = m.build(ctx, of, x); err != nil {
+		m.dropFailed(ctx, of, func(other *table.StoredIndex) bool { return other.ID == x.ID && other.State == table.Building })
 	}
 	return err
 }
@@ -152,16 +156,12 @@ type builder struct {
 	of    int64              // the structure's ID
 }
 
-func (m repo) build(ctx context.Context, x *table.StoredIndex) error {
-	e, err := m.Entry(ctx, false)
-	if err != nil {
-		return err
-	}
+func (m repo) build(ctx context.Context, of int64, x *table.StoredIndex) error {
 	total, err := m.Len(ctx)
 	if err != nil {
 		return err
 	}
-	b := builder{m, new(*x), e.ID}
+	b := builder{m, new(*x), of}
 	b.index.State = table.Ready
 	log := m.Logger().With("index", x.String())
 	began, rows := time.Now(), 0
@@ -223,7 +223,7 @@ func (b builder) add(s *session.Session, e *structure.Entry, rows *[]*row) error
 }
 
 const takeMarks session.SQL = `with marks as (delete from {s}.index_entries where index = $2 and head = '' returning owner)
-	select key, value from {s}.rows where structure = $1 and digest = any(array(select owner from marks))`
+	select key, value from marks, lateral (select key, value from {s}.rows where structure = $1 and digest = owner limit 1) marked`
 
 func (b builder) finish(s *session.Session, e *structure.Entry, indexes *table.Indexes) error {
 	x := b.find(e, indexes.Kept())

@@ -104,10 +104,11 @@ func (l entryList) columns() (indexes []int64, heads, ties, tails, owners [][]by
 	return indexes, heads, ties, tails, owners
 }
 
+var deleteOtherEntries = `delete from {s}.index_entries using` + session.Each(`owner`, `$2`) +
+	` and (index, head, tie, owner) not in (select * from unnest($3, $4, $5, $6))`
+
 const (
-	deleteOtherEntries session.SQL = `delete from {s}.index_entries where structure = $1 and owner = any($2)
-		and (index, head, tie, owner) not in (select * from unnest($3, $4, $5, $6))`
-	insertEntries = session.Simple + `insert into {s}.index_entries (structure, index, head, tie, tail, owner)
+	insertEntries session.SQL = `insert into {s}.index_entries (structure, index, head, tie, tail, owner)
 		select $1, * from unnest($2, $3, $4, $5, $6) on conflict do nothing`
 	lostClaims session.SQL = `select n - 1 from unnest($1, $2, $3, $4) with ordinality claim (index, head, tie, owner, n)
 		where owner is distinct from (select owner from {s}.index_entries where index = claim.index and head = claim.head and tie = claim.tie)`

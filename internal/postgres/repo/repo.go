@@ -41,11 +41,11 @@ func (m repo) outside() repo { return repo{m.Outside(), m.shared} }
 
 const (
 	byKey    session.SQL = ` from {s}.rows where structure = $1 and digest = $2`
-	getValue             = session.Simple + `select ` + structure.Version + `, (select value` + byKey + `), 0`
-	getMark              = session.Simple + `select ` + structure.Version + `, (select ''::bytea` + byKey + `), 0`
+	getValue             = `select ` + structure.Version + `, (select value` + byKey + `), 0`
+	getMark              = `select ` + structure.Version + `, (select ''::bytea` + byKey + `), 0`
 
 	getMany   session.SQL = `select (select value from {s}.rows where structure = $1 and digest = wanted) from unnest($2) wanted`
-	countRows session.SQL = `select count(*) - (select count(*) from {s}.rows where structure = $1 and digest = any($2)) from {s}.rows where structure = $1`
+	countRows session.SQL = `select count(*) filter (where digest not in (select unnest($2))) from {s}.rows where structure = $1`
 )
 
 // get returns a value that must not be changed.
@@ -131,6 +131,12 @@ func (m repo) Len(ctx context.Context) (int, error) {
 	return own + stored, err
 }
 
+// IsEmpty is for [backend.IsEmpty].
+func (m repo) IsEmpty(ctx context.Context) (bool, error) {
+	n, err := structure.Number(ctx, m.Handle, `select 1 from {s}.rows where structure = $1 limit 1`)
+	return n == 0, err
+}
+
 func (m repo) Set(ctx context.Context, key, value []byte) error {
 	return m.put(ctx, key, backend.Some(value))
 }
@@ -182,7 +188,7 @@ func (m repo) CompareAndSwap(ctx context.Context, key []byte, old, next backend.
 	r := newRow(key, next)
 	err = m.commit(ctx, changes{rows: []*row{r}}, func(s *session.Session, e *structure.Entry) bool {
 		isSwapped = !old.Present
-		s.Query(func(found *session.Row) { isSwapped = found.Bool() && old.Present }, session.Simple+`select value = $3`+byKey, e.ID, r.digest[:], old.Bytes)
+		s.Query(func(found *session.Row) { isSwapped = found.Bool() && old.Present }, `select value = $3`+byKey, e.ID, r.digest[:], old.Bytes)
 		return s.Flush() == nil && isSwapped
 	})
 	return isSwapped && err == nil, err

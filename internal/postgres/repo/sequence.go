@@ -12,12 +12,12 @@ import (
 
 // Writers of new highest keys wait for each other at a repo's sequence. So it starts only when the first number is asked for.
 const (
-	startSequence = session.Simple + `insert into {s}.sequences values ($1, $2, $3) on conflict do nothing`
-	raiseSequence = session.Simple + `update {s}.sequences set last = $2 where structure = $1 and last < $2`
-	readySequence = session.Simple + `update {s}.sequences set last = greatest(last, $2), is_ready = true where structure = $1`
-	nextNumber    = session.Simple + `update {s}.sequences set last = greatest(last, $2) + $3
+	startSequence session.SQL = `insert into {s}.sequences values ($1, $2, $3) on conflict do nothing`
+	raiseSequence session.SQL = `update {s}.sequences set last = $2 where structure = $1 and last < $2`
+	readySequence session.SQL = `update {s}.sequences set last = greatest(last, $2), is_ready = true where structure = $1`
+	nextNumber    session.SQL = `update {s}.sequences set last = greatest(last, $2) + $3
 		where structure = $1 and is_ready and greatest(last, $2) <= 9223372036854775807 - $3 returning last`
-	isSequenceReady = session.Simple + `select is_ready from {s}.sequences where structure = $1`
+	isSequenceReady session.SQL = `select is_ready from {s}.sequences where structure = $1`
 )
 
 // highest is the highest key that this process has set. A sequence that starts cannot find those that have been deleted.
@@ -37,7 +37,7 @@ func (h *highest) raise(id, number int64) int64 {
 	return h.number
 }
 
-// Advance does not wait for a sync. The commit that uses the number comes later in the server's log, and does.
+// Advance waits for a sync only if the user may see the number before a commit has used it. That comes later in the server's log.
 func (m repo) Advance(ctx context.Context, floor, step int64) (int64, error) {
 	if err := m.Writable(); err != nil {
 		return 0, err
@@ -61,7 +61,9 @@ func (m repo) Advance(ctx context.Context, floor, step int64) (int64, error) {
 		n, isReady := int64(-1), false
 		err := m.WriteUnlocked(ctx, func(s *session.Session, e *structure.Entry) {
 			n, isReady = -1, false
-			s.CommitLazily()
+			if m.HidesAttempts() {
+				s.CommitLazily()
+			}
 			s.Query(session.BoolInto(&isReady), isSequenceReady, e.ID)
 			s.Query(session.IntInto(&n), nextNumber, e.ID, floor, step)
 		})
@@ -103,5 +105,5 @@ func (m repo) startNumbering(ctx context.Context) error {
 }
 
 func (m repo) LastNumber(ctx context.Context) (int64, error) {
-	return structure.Number(ctx, m.Outside(), session.Simple+`select last from {s}.sequences where structure = $1`)
+	return structure.Number(ctx, m.Outside(), `select last from {s}.sequences where structure = $1`)
 }

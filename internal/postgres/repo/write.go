@@ -68,15 +68,19 @@ func (m repo) commit(ctx context.Context, c changes, condition func(*session.Ses
 }
 
 const (
-	upsert     session.SQL = ` on conflict (structure, digest) do update set value = excluded.value`
-	setRow                 = session.Simple + `insert into {s}.rows values ($1, $2, $3, $4)` + upsert
-	setRows                = session.Simple + `insert into {s}.rows select $1, * from unnest($2, $3, $4)` + upsert
-	deleteRows session.SQL = `delete from {s}.rows where structure = $1 and digest = any($2)`
+	upsert  session.SQL = ` on conflict (structure, digest) do update set value = excluded.value`
+	setRow              = `insert into {s}.rows values ($1, $2, $3, $4)` + upsert
+	setRows             = `insert into {s}.rows select $1, * from unnest($2, $3, $4)` + upsert
 )
+
+var deleteRows = `delete from {s}.rows using` + session.Each(`digest`, `$2`)
 
 // plan is as on [structure.Buffer].
 func (m repo) plan(e *structure.Entry, c changes) (structure.Locks, func(*session.Session) error, error) {
 	indexes, err := e.KeptIndexes()
+	if e.ID == 0 && c.addsRows() {
+		err = structure.ErrDropped
+	}
 	if err != nil {
 		return structure.Locks{}, nil, err
 	}

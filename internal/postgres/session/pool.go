@@ -1,8 +1,8 @@
 // Package session runs SQL on PostgreSQL: many statements to a round trip, with binary
 // parameters, and with errors that say whether a write may have happened.
 //
-// It keeps nothing on a connection beyond a transaction but prepared statements, and none of
-// those behind a pooler. So it works through PgBouncer in transaction mode.
+// It keeps nothing on a connection beyond a transaction but prepared statements and planner settings, and
+// neither behind a pooler. So it works through PgBouncer in transaction mode.
 package session
 
 import (

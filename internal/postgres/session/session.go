@@ -139,10 +139,10 @@ func (s *Session) Query(each func(*Row), sql SQL, args ...any) {
 	if !s.hasBegun && (s.mode != Lone || s.pool.OwnClock) {
 		s.begin()
 	}
-	if s.hasBegun && !s.isSteered && !s.pool.statement(sql).isSimple {
-		s.isSteered = true
-		s.queue(nil, steer)
+	if !s.isSteered && s.conn.Conn().PgConn().CustomData()[steeredKey] != true {
+		s.queue(nil, steer, true)
 	}
+	s.isSteered = true
 	if s.queue(each, sql, args...); s.size > maxQueued && s.hasBegun {
 		_ = s.Flush() // It is given again at the end.
 	}

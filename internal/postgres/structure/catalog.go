@@ -29,7 +29,7 @@ func (s *Store) Catalog(tx backend.Tx, dress func(Handle) backend.Structure) Cat
 	return Catalog{s.raw.Within(tx), dress}
 }
 
-const catalogVersion = session.Simple + `select catalog_version from {s}.candy_store`
+const catalogVersion session.SQL = `select catalog_version from {s}.candy_store`
 
 // Version is as on [backend.Catalog].
 func (c Catalog) Version(ctx context.Context) (uint64, error) {
@@ -97,7 +97,7 @@ func (c Catalog) similarTo(ctx context.Context, name string) ([]string, error) {
 	at := s.placeOf(name)
 	op := Op[[]string]{Run: func(s *session.Session, _ *Entry, names *[]string) error {
 		s.Query(func(r *session.Row) { *names = append(*names, r.Text()) },
-			session.Simple+`select name from {s}.structures where name_hash = $1 and name is not null order by name`, at.hash)
+			`select name from {s}.structures where name_hash = $1 and name is not null order by name`, at.hash)
 		return nil
 	}}
 	var names []string
@@ -195,8 +195,8 @@ func (c Catalog) page(ctx context.Context, after **Entry, n int) (page Page[*Ent
 func (c Catalog) Census(ctx context.Context, limit int) (groups []backend.Group, _ error) {
 	const (
 		listed session.SQL = ` from {s}.structures where name <> '' and kind <> '` + backend.SettingsKind + `'`
-		counts             = session.Simple + `select kind, count(*)` + listed + ` group by kind order by kind`
-		names              = session.Simple + `select kind, name from (select kind, name, row_number() over (partition by kind order by name) as n` +
+		counts             = `select kind, count(*)` + listed + ` group by kind order by kind`
+		names              = `select kind, name from (select kind, name, row_number() over (partition by kind order by name) as n` +
 			listed + ` and kind <> '` + backend.ListKind + `') named where n <= $1 order by name`
 	)
 	outside := Catalog{c.root.Outside(), c.dress}

@@ -37,7 +37,7 @@ func (tx *Tx) commit() error {
 		tx.reserved = nil // The commit has ended its priority.
 		for _, p := range parts {
 			if p.Finally != nil {
-				p.Finally()
+				p.Finally(tx.ctx)
 			}
 		}
 	}

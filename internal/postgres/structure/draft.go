@@ -23,7 +23,7 @@ func (c Catalog) Draft(ctx context.Context, name string, definition backend.Defi
 		err = s.Run(ctx, session.Write, func(in *session.Session) (err error) {
 			abandoned = nil
 			in.Query(func(r *session.Row) { abandoned = append(abandoned, r.Int()) },
-				session.Simple+`select id from {s}.structures where name is null and created < now() - interval '1 day'`)
+				`select id from {s}.structures where name is null and created < now() - interval '1 day'`)
 			if id, err = takeID(in); err == nil {
 				Entry{ID: id}.with("", definition).write(in, insertEntry)
 			}

@@ -56,20 +56,18 @@ const (
 	selectEntries session.SQL = `select (select format from {s}.candy_store), id, version, is_numbered, case when reserved_until > {now} then reserved_by end,
 		name, kind, key_format, key_fields, schema, indexes, rules from {s}.structures `
 
-	entryByName = session.Simple + selectEntries + `where name = $1`
-	entryByID   = session.Simple + selectEntries + `where id = $1`
+	entryByName = selectEntries + `where name = $1`
+	entryByID   = selectEntries + `where id = $1`
 
-	versionByID   = session.Simple + `select id, version from {s}.structures where id = $1`
-	versionByName = session.Simple + `select id, version from {s}.structures where name = $1`
-
-	nextStructureID = session.Simple + `select nextval('{s}.structure_ids')`
-	insertEntry     = session.Simple + `insert into {s}.structures (id, name, name_hash, is_numbered, kind, key_format, key_fields, schema, indexes, rules)
+	versionByID     session.SQL = `select id, version from {s}.structures where id = $1`
+	versionByName   session.SQL = `select id, version from {s}.structures where name = $1`
+	nextStructureID session.SQL = `select nextval('{s}.structure_ids')`
+	insertEntry     session.SQL = `insert into {s}.structures (id, name, name_hash, is_numbered, kind, key_format, key_fields, schema, indexes, rules)
 		values ($1, nullif($2, ''), $3, $4, $5, $6, $7, $8, $9, $10)`
-	updateEntry = session.Simple + `update {s}.structures set version = version + 1, name = nullif($2, ''), name_hash = $3, is_numbered = $4,
+	updateEntry session.SQL = `update {s}.structures set version = version + 1, name = nullif($2, ''), name_hash = $3, is_numbered = $4,
 		kind = $5, key_format = $6, key_fields = $7, schema = $8, indexes = $9, rules = $10 where id = $1`
-	deleteEntry = session.Simple + `delete from {s}.structures where id = $1`
-
-	countChange = session.Simple + `update {s}.candy_store set catalog_version = catalog_version + 1`
+	deleteEntry session.SQL = `delete from {s}.structures where id = $1`
+	countChange session.SQL = `update {s}.candy_store set catalog_version = catalog_version + 1`
 )
 
 // readEntry reads a row of selectEntries. A later release may have migrated the schema since Open.

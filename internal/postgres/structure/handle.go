@@ -113,7 +113,8 @@ func (h Handle) source() source {
 	return source{store: h.store}
 }
 
-var errDropped = fmt.Errorf("%w: it has been dropped", errs.ErrConflict)
+// ErrDropped is the error of a call that needs a structure which is no longer there.
+var ErrDropped = fmt.Errorf("%w: it has been dropped", errs.ErrConflict)
 
 // accept returns an error if the handle may not use an entry.
 func (h Handle) accept(e *Entry) error {
@@ -121,7 +122,7 @@ func (h Handle) accept(e *Entry) error {
 	case h.at.id != 0:
 		return nil
 	case h.pin != 0 && e.ID != h.pin:
-		return errDropped
+		return ErrDropped
 	case h.pin != 0 || e.ID == 0:
 		return nil
 	}
@@ -144,7 +145,7 @@ func (h Handle) Entry(ctx context.Context, creates bool) (e *Entry, err error) {
 		}
 		return p.Entry(), nil
 	}
-	if e = h.at.latest.Load(); e == nil {
+	if e = h.at.latest.Load(); e == nil || h.accept(e) != nil {
 		if e, err = h.source().lookUp(ctx, h.at); err != nil {
 			return nil, err
 		}
@@ -167,7 +168,7 @@ func (h Handle) LookUp(ctx context.Context) (*Entry, error) {
 // create adds the structure to the catalog, unless somebody else has by now.
 func (h Handle) create(ctx context.Context) (*Entry, error) {
 	if h.at.id != 0 {
-		return nil, errDropped
+		return nil, ErrDropped
 	}
 	var read func() (*Entry, error)
 	err := h.store.alter(ctx, h.at, func(s *session.Session, old *Entry) error {
@@ -222,7 +223,7 @@ func (s *Store) alter(ctx context.Context, at place, fn func(*session.Session, *
 func (h Handle) Alter(ctx context.Context, fn func(*session.Session, *Entry) error) error {
 	return h.store.alter(ctx, h.at, func(s *session.Session, old *Entry) error {
 		if old.ID == 0 {
-			return errDropped
+			return ErrDropped
 		}
 		next := *old
 		err := h.accept(old)
@@ -248,8 +249,15 @@ func (h Handle) withEntry(ctx context.Context, creates bool, try func(*Entry) er
 		}
 		if h.tx == nil {
 			h.at.latest.CompareAndSwap(e, nil)
-		} else if err := h.tx.refresh(ctx, h.source(), h.tx.parts[h.at.listing]); err != nil {
+			continue
+		}
+		p := h.tx.parts[h.at.listing]
+		stale := p.listed
+		if err := h.tx.refresh(ctx, h.source(), p); err != nil {
 			return err
+		}
+		if p.listed.ID == stale.ID && p.listed.version == stale.version && h.tx.snapshot != nil { // Its writes have met a later one.
+			return errs.ErrConflict
 		}
 	}
 }

@@ -65,7 +65,7 @@ type claim struct {
 	entry *Entry // that must be current, if any
 }
 
-const enter = session.Simple + `select {s}.enter($1, $2, $3, $4)`
+const enter session.SQL = `select {s}.enter($1, $2, $3, $4)`
 
 // lock queues the statement that a write starts with. It fails with ErrStale unless the entries are current once it
 // has the locks. All take theirs in one order, names first, so no two wait for each other.

@@ -28,8 +28,8 @@ type Part struct {
 
 	// Buffer has the writes that are no steps, if there are any. The steps then read the structure as it is without them.
 	Buffer Buffer
-	// Finally, if set, runs after the commit.
-	Finally func()
+	// Finally, if set, runs after the commit, under the transaction's context.
+	Finally func(context.Context)
 }
 
 // Buffer is writes that a transaction keeps in memory, and shows to its own reads by itself.
@@ -52,15 +52,16 @@ func (h Handle) Part(ctx context.Context, creates bool) (*Part, error) {
 	if err := h.check(creates); err != nil {
 		return nil, err
 	}
-	p, err := h.tx.join(ctx, h.at, false)
-	if err == nil && h.accept(p.listed) != nil && p.isUnused() { // What was last seen may be out of date.
+	// What was last seen may be out of date, which is a conflict that only a transaction that is retried can hide.
+	p, err := h.tx.join(ctx, h.at, !h.tx.options.Retried && !h.tx.isView)
+	if err == nil && h.accept(p.listed) != nil && p.isUnused() {
 		err = h.tx.refresh(ctx, h.source(), p)
 	}
 	if err != nil {
 		return nil, err
 	}
 	if p.isDropped {
-		return nil, errDropped
+		return nil, ErrDropped
 	}
 	if err := h.accept(p.listed); err != nil || !creates || p.Entry().ID != 0 {
 		return p, err
@@ -72,6 +73,9 @@ func (h Handle) Part(ctx context.Context, creates bool) (*Part, error) {
 	return p, err
 }
 
+// maxViewParts bounds the memory of a copy of many lists. A view has nothing to check, so its parts only spare lookups.
+const maxViewParts = 1024
+
 // join returns the part at a place. Unless it is to be fresh, a new one starts from what was last seen there.
 func (tx *Tx) join(ctx context.Context, at place, isFresh bool) (p *Part, err error) {
 	if p = tx.parts[at.listing]; p != nil {
@@ -82,6 +86,9 @@ func (tx *Tx) join(ctx context.Context, at place, isFresh bool) (p *Part, err er
 		if e, err = tx.source().lookUp(ctx, at); err != nil {
 			return nil, err
 		}
+	}
+	if tx.isView && len(tx.parts) >= maxViewParts {
+		clear(tx.parts)
 	}
 	p = &Part{tx: tx.attempt, at: at, listed: e}
 	tx.parts[at.listing] = p
@@ -207,11 +214,20 @@ func logged[T any](ctx context.Context, h Handle, op Op[T], next *step, result *
 		}
 	}
 	st := stepOf(op, result, sum)
-	i := len(p.before(next))
-	if p.steps = slices.Insert(p.steps, i, st); op.Writes {
-		p.Change(op.Size, func() { p.steps = p.steps[:min(i, len(p.steps))] }) // The later reads may depend on it.
+	if p.steps = slices.Insert(p.steps, len(p.before(next)), st); op.Writes {
+		p.Change(op.Size, func() { p.takeBack(st) })
 	}
 	return nil
+}
+
+// takeBack removes the latest write. The reads that may have seen it cannot be run again, so they go too, and are not checked.
+// Only SQL has savepoints, and its writes are a repo's, which are no steps.
+func (p *Part) takeBack(write *step) {
+	i := slices.Index(p.steps, write)
+	later := slices.DeleteFunc(p.steps[i+1:], func(read *step) bool {
+		return read.subject.Sort == 0 || read.subject.Sort != write.subject.Sort || read.subject == write.subject
+	})
+	p.steps = append(p.steps[:i], later...)
 }
 
 // stepOf keeps no more of a result than its hash, unless the operation compares results itself.

@@ -35,10 +35,10 @@ type priority struct {
 }
 
 const (
-	reserve = session.Simple + `update {s}.structures set version = version + 1, reserved_by = $2, reserved_until = {now} + $3
+	reserve session.SQL = `update {s}.structures set version = version + 1, reserved_by = $2, reserved_until = {now} + $3
 		where id = any($1) and not exists (select from {s}.structures where id = any($1) and reserved_until > {now} and reserved_by <> $2)
 		returning id`
-	unreserve = session.Simple + `update {s}.structures set reserved_until = 0 where id = any($1) and reserved_by = $2`
+	unreserve session.SQL = `update {s}.structures set reserved_until = 0 where id = any($1) and reserved_by = $2`
 )
 
 func (tx *Tx) noteRival(p *Part) {
@@ -72,15 +72,19 @@ func (tx *Tx) reserve(span time.Duration) error {
 		claims = append(claims, claim{Locks: Locks{Whole: true}, hash: at.hash})
 	}
 	for tx.token = rand.Int64() | 1; ; {
-		anyExists := false
+		isReserved, anyExists := false, false
 		err := s.Run(tx.ctx, session.Write, func(in *session.Session) error {
+			isReserved = false
 			in.CommitLazily()
 			s.lock(in, claims...)
-			in.Query(func(*session.Row) { tx.reserved = ids }, reserve, ids, tx.token, span)
-			in.Query(session.BoolInto(&anyExists), session.Simple+`select exists (select from {s}.structures where id = any($1))`, ids)
+			in.Query(func(*session.Row) { isReserved = true }, reserve, ids, tx.token, span)
+			in.Query(session.BoolInto(&anyExists), `select exists (select from {s}.structures where id = any($1))`, ids)
 			return nil
 		})
-		if err != nil || tx.reserved != nil || !anyExists {
+		if err == nil && isReserved {
+			tx.reserved = ids
+		}
+		if err != nil || isReserved || !anyExists {
 			return AsNotWritten(err)
 		}
 		for _, at := range tx.rivals {

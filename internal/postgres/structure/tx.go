@@ -184,5 +184,6 @@ func (tx *Tx) Release(savepoint int) {
 // that is restarted does not count, since its user never learns what it found.
 func (h Handle) UnlessCommitted(fn func()) { h.tx.fallbacks = append(h.tx.fallbacks, fn) }
 
-// ReadsSnapshot reports whether the handle is in a transaction that reads one moment.
-func (h Handle) ReadsSnapshot() bool { return h.tx != nil && h.tx.options.Snapshot }
+// HidesAttempts reports whether the user learns nothing through the handle before a commit: it is in no
+// transaction, or in one that runs none of their code.
+func (h Handle) HidesAttempts() bool { return h.tx == nil || h.tx.options.Trusted }

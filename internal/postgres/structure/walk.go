@@ -182,5 +182,5 @@ func Horizon(ctx context.Context, h Handle) (int64, error) {
 // These draw from the sequence that gives jobs, list items and cache entries their places.
 const (
 	NextNumber session.SQL = `nextval('{s}.numbers')`
-	LastNumber             = session.Simple + `select last_value - (not is_called)::int from {s}.numbers`
+	LastNumber session.SQL = `select last_value - (not is_called)::int from {s}.numbers`
 )

@@ -53,6 +53,9 @@ const cleanUp = `read -r _
 rm -rf "$1"`
 
 func newHome() (_ *home, err error) {
+	if program("pg_ctl") == "" {
+		return nil, errors.New("PostgreSQL's programs are not installed")
+	}
 	h := new(home)
 	if h.dir, err = os.MkdirTemp("", "candy-postgres-"); err != nil {
 		return nil, err

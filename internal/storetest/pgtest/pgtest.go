@@ -28,7 +28,7 @@ func Shared(t testing.TB) string {
 	if url := os.Getenv("CANDY_POSTGRES_URL"); url != "" {
 		return url
 	}
-	needs(t, "initdb", "postgresql")
+	Require(t)
 	s, err := shared()
 	require.NoError(t, err)
 	return s.URL()

@@ -20,10 +20,16 @@ type Server struct {
 	Password string
 }
 
+// Require skips a test, or fails it, unless a server can be started.
+func Require(t testing.TB) {
+	t.Helper()
+	needs(t, "initdb", "postgresql")
+}
+
 // Start returns a server that is removed with the test. The settings are lines of postgresql.conf.
 func Start(t testing.TB, settings ...string) *Server {
 	t.Helper()
-	needs(t, "initdb", "postgresql")
+	Require(t)
 	s, err := Launch(append([]string{"fsync=off"}, settings...)...)
 	require.NoError(t, err)
 	t.Cleanup(s.Remove)
