@@ -295,7 +295,7 @@ func TestAnOwnerOfAnotherReleaseIsNamed(t *testing.T) {
 }
 
 func TestTheProtocolChangesOnlyWithItsVersion(t *testing.T) {
-	known := map[int]string{1: "97eaa50a3a23c548"}
+	known := map[int]string{1: "fce54d441551d15a"}
 	assert.Equal(t, known[remote.Version], fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, remote.Shapes()))),
 		"a verb or one of its types has changed: if the last version is released, raise it")
 }
