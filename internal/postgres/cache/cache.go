@@ -36,7 +36,7 @@ func (c cache) outside() cache { return cache{c.Outside(), c.shared} }
 const (
 	byKey   session.SQL = ` where structure = $1 and digest = $2`
 	isLive  session.SQL = ` and (expires = 0 or expires > {now})`
-	getLive             = `select ` + structure.Version + `, value, expires from (select) always
+	getLive             = `select version, value, expires from (select version` + structure.FromEntry + `) entry
 		left join (select value, expires from {s}.cache_entries` + byKey + isLive + `) found on true`
 
 	// A writer adds to the shard of its session, and whoever evicts to one of their own, which they take last.

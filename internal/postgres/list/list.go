@@ -22,8 +22,8 @@ var whole = structure.Locks{Whole: true}
 
 const (
 	byKey    session.SQL = ` from {s}.list_items where structure = $1 and digest = $2`
-	getValue             = `select ` + structure.Version + `, (select value` + byKey + `), 0`
-	getMark              = `select ` + structure.Version + `, (select ''::bytea` + byKey + `), 0`
+	getValue             = `select version, (select value` + byKey + `), 0` + structure.FromEntry
+	getMark              = `select version, (select ''::bytea` + byKey + `), 0` + structure.FromEntry
 
 	setItem = `insert into {s}.list_items as old select $1, $2, place, place, $3, $4 from ` + structure.NextNumber + ` place
 		on conflict (structure, digest) do update set value = excluded.value, place = case when $5 then excluded.place else old.place end`

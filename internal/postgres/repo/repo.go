@@ -41,8 +41,8 @@ func (m repo) outside() repo { return repo{m.Outside(), m.shared} }
 
 const (
 	byKey    session.SQL = ` from {s}.rows where structure = $1 and digest = $2`
-	getValue             = `select ` + structure.Version + `, (select value` + byKey + `), 0`
-	getMark              = `select ` + structure.Version + `, (select ''::bytea` + byKey + `), 0`
+	getValue             = `select version, (select value` + byKey + `), 0` + structure.FromEntry
+	getMark              = `select version, (select ''::bytea` + byKey + `), 0` + structure.FromEntry
 
 	getMany   session.SQL = `select (select value from {s}.rows where structure = $1 and digest = wanted) from unnest($2) wanted`
 	countRows session.SQL = `select count(*) filter (where digest not in (select unnest($2))) from {s}.rows where structure = $1`

@@ -134,8 +134,8 @@ func (h Handle) WriteUnlocked(ctx context.Context, fn func(*session.Session, *En
 	})
 }
 
-// Version selects that of the structure with the ID $1.
-const Version session.SQL = `(select version from {s}.structures where id = $1)`
+// FromEntry ends a statement that selects from the catalog's row for the structure with the ID $1.
+const FromEntry session.SQL = ` from {s}.structures where id = $1`
 
 // Get returns what a key holds. The statement gets the structure's ID and the key's digest. It selects
 // the structure's version, the value and its expiry, so outside a transaction nothing else has to be sent.
