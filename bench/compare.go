@@ -36,7 +36,7 @@ func compare(ctx context.Context, cfg config) (string, error) {
 func formatComparison(cfg config, grid *table.Grid) string {
 	rows := phaseNames()
 	report := describeSize(cfg) + ", one goroutine\n" + grid.Times("Nanoseconds per operation", rows...)
-	for _, unit := range []string{candyName, stores.Map.Name} {
+	for _, unit := range []string{candyName, stores.FlatMap.Name, stores.Map.Name} {
 		if slices.Contains(grid.Columns, unit) {
 			report += grid.Format("Time as a multiple of "+unit+"'s, within each run", rows, func(row, store string) string {
 				return table.Ratio(grid.Samples(row, store), grid.Samples(row, unit))
@@ -49,7 +49,7 @@ func formatComparison(cfg config, grid *table.Grid) string {
 func chartComparison(cfg config, grid *table.Grid) chart.Chart {
 	c := chart.Chart{Title: "Operations per second: a longer bar is faster", Notes: []string{
 		describeSize(cfg) + ", one goroutine, no fsync",
-		"Each panel has its own scale. Labels give the time of one operation. The grey Go map persists nothing.",
+		"Each panel has its own scale. Labels give the time of one operation. The grey flatmap is a Go map of arrays, which persists nothing.",
 		machine.Describe(),
 	}}
 	for _, row := range phaseNames() {
@@ -61,10 +61,10 @@ func chartComparison(cfg config, grid *table.Grid) chart.Chart {
 				colour = chart.Subject
 			case slices.Contains(stores.Peers, store):
 				colour = chart.Rival
-			case store == stores.Map.Name:
+			case store == stores.FlatMap.Name:
 				colour = chart.Yardstick
 			default:
-				continue // The bare loop does nothing for a miss, and would dwarf every bar there.
+				continue // One yardstick will do. The bare loop does nothing for a miss, and would dwarf every bar there.
 			}
 			nanos := stats.Median(grid.Samples(row, store))
 			panel.Bars = append(panel.Bars, chart.Bar{Name: store, Label: fmt.Sprintf("%.0f ns", nanos), Length: 1 / nanos, Colour: colour})

@@ -29,7 +29,7 @@ var commands = []command{
 	{name: "", measure: compare, stores: stores.Names(), others: []string{stores.KeyedCandy.Name}},
 	{name: "latency", measure: latency, time: 2 * time.Second, stores: candyAndPeers, others: []string{stores.Map.Name}},
 	{name: "ycsb", measure: measureYCSB, time: 200 * time.Millisecond, stores: candyAndPeers},
-	{name: "cores", measure: cores, stores: []string{candyName, stores.Map.Name}, others: stores.Peers},
+	{name: "cores", measure: cores, stores: []string{candyName, stores.FlatMap.Name}, others: append([]string{stores.Map.Name}, stores.Peers...)},
 	{name: "sync", measure: measureSync, time: 500 * time.Millisecond, stores: []string{candyName, "pebble"}, linux: true},
 	{name: "typed", measure: typed},
 	{name: "snapshot", measure: snapshot},

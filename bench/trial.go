@@ -25,6 +25,7 @@ type phase struct {
 type batch struct {
 	pairs []dataset.Pair
 	tally dataset.Tally // of pairs
+	seed  dataset.Seed
 }
 
 // An operation goes through a batch and checks each answer of the store.
@@ -34,6 +35,7 @@ type operation func(stores.Store, batch) error
 var phases = []phase{
 	{name: "insert", version: dataset.Inserted, timed: setAll},
 	{name: "hit", version: dataset.Inserted, timed: findAll},
+	{name: "chained hit", version: dataset.Inserted, timed: followChain},
 	{name: "miss", version: dataset.Inserted, timed: findNone, unstored: true},
 	{name: "update", version: dataset.Updated, timed: setAll, verify: findAll},
 	{name: "iterate", version: dataset.Updated, timed: iterate},
@@ -69,7 +71,7 @@ func runTrial(store stores.Store, keys int, seed dataset.Seed) (figures, error) 
 // layOut fills pairs with the phase's work in a new random order. The timed
 // loop then reads memory straight through, and the cache misses are the store's.
 func (p phase) layOut(pairs []dataset.Pair, seed dataset.Seed, order *rand.Rand) batch {
-	b := batch{pairs: pairs}
+	b := batch{pairs: pairs, seed: seed}
 	first := 0
 	if p.unstored {
 		first = len(pairs)
@@ -121,6 +123,27 @@ func findAll(store stores.Store, b batch) error {
 		case !bytes.Equal(value, want.Value[:]):
 			return fmt.Errorf("%w: key %x has value %x, want %x", errWrongAnswer, want.Key, value, want.Value)
 		}
+	}
+	return nil
+}
+
+// followChain takes each value as the next key, so that no lookup can begin before the last has
+// ended. A wrong value leads to a missing key, or to the wrong end.
+func followChain(store stores.Store, b batch) error {
+	first, end := b.seed.Pair(0, dataset.Inserted).Key, b.seed.Pair(len(b.pairs), dataset.Inserted).Key
+	key, spare := first[:], make([]byte, dataset.Size)
+	for range b.pairs {
+		value, found, err := store.Get(spare[:0], key)
+		if err != nil {
+			return err
+		}
+		if !found {
+			return fmt.Errorf("%w: key %x is missing", errWrongAnswer, key)
+		}
+		key, spare = value, key
+	}
+	if !bytes.Equal(key, end[:]) {
+		return fmt.Errorf("%w: the chain ends at %x, want %x", errWrongAnswer, key, end)
 	}
 	return nil
 }

@@ -24,21 +24,25 @@ const (
 // A Seed selects one endless sequence of pairs with distinct keys.
 type Seed uint64
 
-// Pair returns the pair with the given serial number.
-//
-// The second half of the key is the serial number, masked with a hash of the
-// first half. All sixteen bytes look random, yet no two serial numbers share a
-// key, and [Serial] can read the number back.
+// Pair returns the pair with the given serial number. An inserted value is the key of the next serial number.
 func (s Seed) Pair(serial int, version Version) Pair {
-	random := mix(mix(uint64(s)) + uint64(serial))
-	value := mix(random + uint64(version))
-
-	var p Pair
-	binary.LittleEndian.PutUint64(p.Key[:8], random)
-	binary.LittleEndian.PutUint64(p.Key[8:], mix(random)^uint64(serial))
+	if version == Inserted {
+		return Pair{s.key(serial), s.key(serial + 1)}
+	}
+	p := Pair{Key: s.key(serial)}
+	value := mix(binary.LittleEndian.Uint64(p.Key[:]) + uint64(version))
 	binary.LittleEndian.PutUint64(p.Value[:8], value)
 	binary.LittleEndian.PutUint64(p.Value[8:], mix(value))
 	return p
+}
+
+// key's second half is the serial number, masked with a hash of the first half. All sixteen
+// bytes look random, yet no two serial numbers share a key, and [Serial] can read the number back.
+func (s Seed) key(serial int) (key [Size]byte) {
+	random := mix(mix(uint64(s)) + uint64(serial))
+	binary.LittleEndian.PutUint64(key[:8], random)
+	binary.LittleEndian.PutUint64(key[8:], mix(random)^uint64(serial))
+	return key
 }
 
 // Serial returns the serial number of a key made by [Seed.Pair].

@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-// Map is the yardstick that persists nothing.
+// Map is a yardstick that persists nothing, and takes keys and values of any size.
 var Map = Contender{
 	Name:     "map",
 	Settings: "a map[string][]byte behind an RWMutex, not presized; it copies keys and values in, and values out",

@@ -47,7 +47,7 @@ type Options struct {
 func (c Contender) String() string { return c.Name }
 
 // All lists the contenders in the order they are reported.
-var All = []Contender{Candy, pogrebPeer, bboltPeer, pebblePeer, badgerPeer, buntdbPeer, Map, bareFile}
+var All = []Contender{Candy, pogrebPeer, bboltPeer, pebblePeer, badgerPeer, buntdbPeer, FlatMap, Map, bareFile}
 
 // Peers names the persistent stores that Candy's lead is taken over.
 var Peers = []string{pogrebPeer.Name, bboltPeer.Name, pebblePeer.Name, badgerPeer.Name, buntdbPeer.Name}
