@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -396,4 +397,23 @@ func TestRawKeysAndValuesMayStayOnTheStack(t *testing.T) {
 		_, swapErr := s.CompareAndSwap(key[:], value[:], room[:])
 		return cmp.Or(setErr, hasErr, swapErr, s.Delete(key[:]))
 	}))
+}
+
+func TestEntriesThatAreKeptDoNotShareTheirBytes(t *testing.T) {
+	db, want := open(t, t.TempDir(), nil), map[string]string{"": ""}
+	for i := range 600 {
+		want[fmt.Sprint(i)] = strings.Repeat("v", i)
+	}
+	for key, value := range want {
+		require.NoError(t, db.Set(b(key), b(value)))
+	}
+	entries, got := storetest.Collect(t, db.All()), map[string]string{}
+	for _, e := range entries {
+		require.NotNil(t, e.Value)
+		_, _ = append(e.Key, 'x'), append(e.Value, 'x')
+	}
+	for _, e := range entries {
+		got[string(e.Key)] = string(e.Value)
+	}
+	assert.Equal(t, want, got)
 }

@@ -25,8 +25,9 @@ type Options struct {
 	MaxFileSize int64
 
 	// ResidentBytes is how much of the newest data is mapped into memory. Older
-	// data costs a system call to read. The default is 1 GiB. If it is negative,
-	// data files are never mapped. Less is mapped if the process has few addresses.
+	// data costs a system call to read. The default is half of the memory that the
+	// process may use on Linux, and 1 GiB elsewhere. If it is negative, data files
+	// are never mapped. Less is mapped if the process has few addresses.
 	ResidentBytes int64
 
 	// CheckpointInterval is how often the background syncs new writes. The default

@@ -103,15 +103,14 @@ func (db *DB) Clear() error { return db.store().Raw().Clear(context.Background()
 // go on. This is no snapshot: each entry is read when its turn comes.
 func (db *DB) All() iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
-		for stored, err := range db.store().Raw().All(context.Background()) {
+		var copies entryCopier
+		db.store().Raw().All(context.Background())(func(stored backend.Entry, err error) bool {
 			var entry Entry
 			if err == nil {
-				entry = entryOf(stored)
+				entry.Key, entry.Value = copies.of(stored.Key, stored.Value)
 			}
-			if !yield(entry, err) {
-				return
-			}
-		}
+			return yield(entry, err)
+		})
 	}
 }
 
@@ -122,19 +121,30 @@ func (db *DB) All() iter.Seq2[Entry, error] {
 // If some entries of the page are damaged, Scan returns the others and a next
 // cursor that lies past them all, along with the error.
 func (db *DB) Scan(cursor uint64, n int) (page []Entry, next uint64, err error) {
+	var copies entryCopier
 	next, err = db.store().Raw().Scan(context.Background(), cursor, n, func(stored backend.Entry) error {
-		page = append(page, entryOf(stored))
+		key, value := copies.of(stored.Key, stored.Value)
+		page = append(page, Entry{key, value})
 		return nil
 	})
 	return page, next, err
 }
 
-// entryOf copies a key and its value with one allocation.
-func entryOf(e backend.Entry) Entry {
-	both := make([]byte, len(e.Key)+len(e.Value))
-	split := copy(both, e.Key)
-	copy(both[split:], e.Value)
-	return Entry{both[:split:split], both[split:]}
+// entryCopier lets small entries share an allocation, which an entry that is kept then keeps whole.
+type entryCopier struct{ free []byte }
+
+const sharedAllocation = 512
+
+func (c *entryCopier) of(key, value []byte) (keyCopy, valueCopy []byte) {
+	size := len(key) + len(value)
+	if size > len(c.free) || c.free == nil {
+		c.free = make([]byte, max(size, sharedAllocation/(size+1)*size))
+	}
+	both := c.free[:size:size]
+	c.free = c.free[size:]
+	split := copy(both, key)
+	copy(both[split:], value)
+	return both[:split:split], both[split:]
 }
 
 func clone(b []byte) []byte { return append([]byte{}, b...) }

@@ -24,7 +24,7 @@ func (s *Store) commit(b *batch) error {
 	return err
 }
 
-// commitRecords is the one way in which keys change.
+// commitRecords is the one way in which keys change, apart from its fast path in put.go.
 //
 // All that can fail happens before the append, which cannot be taken back: each key's
 // record is found, and each new key gets room in the index. What follows only swaps pointers.
@@ -45,10 +45,15 @@ func (s *Store) commitRecords(records []datalog.Record, steps []step) error {
 	}
 	s.changes.announce(record.Namespace)
 	s.repoint(record, step.hash, step.old)
-	s.changes.count(record.Namespace)
-	s.waiters.wake(record.Namespace, false)
-	s.signalWorkers()
+	s.noteChange(record.Namespace)
 	return nil
+}
+
+// noteChange follows a commit of one record.
+func (s *Store) noteChange(namespace uint32) {
+	s.changes.count(namespace)
+	s.waiters.wake(namespace, false)
+	s.signalWorkers()
 }
 
 func (s *Store) commitMany(records []datalog.Record, steps []step) error {

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"math"
+	"sync"
 	"time"
 
 	"github.com/candystore/candystore/internal/engine/datalog"
@@ -79,8 +80,11 @@ func (o Options) Validate() error {
 	return nil
 }
 
+// defaultResidentBytes leaves half of the memory to the program and the index.
+var defaultResidentBytes = sync.OnceValue(func() int64 { return cmp.Or(vfs.UsableMemory()/2, 1<<30) })
+
 func (o Options) withDefaults() Options {
-	o.ResidentBytes = cmp.Or(o.ResidentBytes, 1<<30)
+	o.ResidentBytes = cmp.Or(o.ResidentBytes, defaultResidentBytes())
 	o.CheckpointInterval = cmp.Or(o.CheckpointInterval, 5*time.Second)
 	o.CheckpointBytes = cmp.Or(o.CheckpointBytes, 128<<10)
 	o.CompactionThreshold = cmp.Or(o.CompactionThreshold, 0.5)

@@ -133,6 +133,7 @@ func (r *reader) pointsAt(record *datalog.Record, hash index.Hash) (bool, error)
 // candidates returns every location that has a hash, in room if they fit.
 func (r *reader) candidates(namespace uint32, hash index.Hash, room []datalog.Location) ([]datalog.Location, error) {
 	for tries := 0; ; tries++ {
+		restored := r.store.restoredSlots.Load()
 		switch n, ok := r.index.Lookup(namespace, hash, room); {
 		case !ok:
 			if err := r.awaitWriter(tries); err != nil {
@@ -143,7 +144,9 @@ func (r *reader) candidates(namespace uint32, hash index.Hash, room []datalog.Lo
 		case r.snapshot != nil:
 			return r.snapshot.restoreHash(namespace, hash, room[:n])
 		default:
-			return room[:n], nil
+			if complete, err := r.store.slotsWereComplete(restored, namespace, hash, hash+1); complete || err != nil {
+				return room[:n], err
+			}
 		}
 	}
 }

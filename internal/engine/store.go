@@ -35,10 +35,13 @@ type Store struct {
 	down       atomic.Pointer[error] // why every call fails: the store is closed, or its index is lost
 	priorities priorities
 	generation generation
+	// restoredSlots counts those that an overwrite has given back, each before it ceases to be due.
+	restoredSlots atomic.Uint64
 
 	_ cpu.CacheLinePad // Readers stay above this line, and the writer below.
 
-	mu        sync.Mutex
+	mu        writerLock
+	overwrite overwrite
 	indexLost bool
 	lost      []datalog.Record // those that a replay has met
 	overflow  overflow
@@ -88,6 +91,7 @@ func Open(path string, options Options, env Environment) (*Store, error) {
 
 func newStore(path string, options Options, env Environment) *Store {
 	s := &Store{path: path, options: options.withDefaults(), env: env, waiters: waiters{}}
+	s.mu.store = s
 	s.raw = Space{structure: &structure{store: s}}
 	s.catalog.entries = s.pinnedSpace(draftName, catalogEntry{namespace: catalogNamespace}, true)
 	s.snapshots.limit, s.snapshots.minPinned = maxJournal, minPinnedBytes

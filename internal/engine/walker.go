@@ -7,12 +7,13 @@ import (
 	"github.com/candystore/candystore/internal/engine/index"
 )
 
-// walker visits a namespace row by row. It reads each key when its turn comes,
-// so what it yields is current.
+// walker visits a namespace row by row. It copies records a few ahead, and reads a key
+// again at its turn if anything was written since, so what it yields is current.
 type walker struct {
 	reader
 	namespace uint32
 	part      recordPart
+	copies    datalog.Copies
 	arena     arena
 	found     []foundEntry // the keys of one hash
 }
@@ -37,15 +38,17 @@ func (s *Store) walk(namespace uint32, snapshot *snapshot, from index.Hash, part
 			yield(Entry{}, err)
 			return
 		}
-		for i, slot := range slots {
-			s.prefetchRecords(slots, i)
-			going := true
+		for i, first, end := 0, 0, 0; i < len(slots); i++ {
+			if i == end {
+				first, end = i, i+w.copyRecords(slots[i:])
+			}
+			hash, r, going := slots[i].Hash, &w.copies.Records[i-first], true
 			switch {
-			case i > 0 && slot.Hash == slots[i-1].Hash:
-			case (i+1 == len(slots) || slot.Hash != slots[i+1].Hash) && w.readUnchanged(slot.At, changes, retired):
-				going = yield(Entry{w.Record.Key, w.Record.Value, w.Record.Expires, slot.Hash}, nil)
+			case i > 0 && hash == slots[i-1].Hash:
+			case (i+1 == len(slots) || hash != slots[i+1].Hash) && w.isCurrent(r, changes, retired):
+				going = yield(Entry{r.Key, r.Value, r.Expires, hash}, nil)
 			default:
-				going = w.visit(slot.Hash, yield)
+				going = w.visit(hash, yield)
 			}
 			if !going {
 				return
@@ -54,27 +57,27 @@ func (s *Store) walk(namespace uint32, snapshot *snapshot, from index.Hash, part
 	}
 }
 
-// prefetchRecords is prefetchAhead for the records of slots.
-func (s *Store) prefetchRecords(slots []index.Slot, i int) {
-	if i%prefetchDistance == 0 {
-		for j := i + min(i, prefetchDistance); j < min(i+2*prefetchDistance, len(slots)); j++ {
-			s.log.Prefetch(slots[j].At)
-		}
+// copyRecords fills w.copies for some of the first slots, and returns for how many.
+func (w *walker) copyRecords(slots []index.Slot) int {
+	var locations [datalog.MaxCopies]datalog.Location
+	n := min(len(slots), len(locations))
+	for i := range n {
+		locations[i] = slots[i].At
 	}
+	return w.copies.Fill(w.store.log, locations[:n])
 }
 
-// readUnchanged is the fast path to an entry: if nothing was written and no file was
-// retired since its row was read, its slot still holds. It leaves a copy of the record in w.Record.
-func (w *walker) readUnchanged(at datalog.Location, changes, retired uint64) bool {
+// isCurrent reports whether a copy may be yielded. If nothing was written and no file was
+// retired since its row was read, its slot still holds.
+func (w *walker) isCurrent(r *datalog.Record, changes, retired uint64) bool {
 	s := w.store
-	if s.down.Load() != nil || w.snapshot == nil && s.changes.of(w.namespace).Load() != changes ||
-		!s.log.CopyRecord(&w.Record, &w.arena.chunk, at) || w.Record.Namespace != w.namespace {
+	if r.Kind != datalog.Put || r.Namespace != w.namespace || s.down.Load() != nil {
 		return false
 	}
 	if w.snapshot != nil {
 		return w.snapshot.err() == nil
 	}
-	return s.log.Retired() == retired
+	return s.changes.of(w.namespace).Load() == changes && s.log.Retired() == retired
 }
 
 func (w *walker) readRow(from index.Hash, room []index.Slot) ([]index.Slot, index.Hash, error) {
@@ -82,11 +85,14 @@ func (w *walker) readRow(from index.Hash, room []index.Slot) ([]index.Slot, inde
 		if err := w.awaitWriter(tries); err != nil {
 			return nil, from, err
 		}
+		restored := w.store.restoredSlots.Load()
 		switch slots, next, ok := w.index.ReadRow(w.namespace, from, room); {
 		case ok && w.snapshot != nil:
 			return w.snapshot.restore(w.namespace, slots, from, next)
 		case ok:
-			return slots, next, nil
+			if complete, err := w.store.slotsWereComplete(restored, w.namespace, from, next); complete || err != nil {
+				return slots, next, err
+			}
 		}
 	}
 }

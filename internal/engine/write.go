@@ -53,35 +53,45 @@ func (sp Space) change(ctx context.Context, key []byte, expected, next *Value) (
 		}
 	}()
 	defer vfs.CatchFault(debug.SetPanicOnFault(true), &err)
+	return sp.changeLocked(&t, expected, next)
+}
 
+// changeLocked is apart from change, since Go's defers are slow in a function with many returns.
+func (st *structure) changeLocked(t *target, expected, next *Value) (changed bool, err error) {
+	s, key := st.store, t.key
 	if err := CheckSizes(key, next.Bytes); err != nil {
 		return false, err
 	}
-	namespace, err := sp.bind(next.Present)
+	namespace, err := st.bind(next.Present)
 	if err != nil {
 		return false, err
 	}
-	if !bound || namespace != t.namespace {
-		t = *s.target(namespace, key)
-	}
-	var steps [1]step
-	steps[0].hash, steps[0].located = t.hash, true
-	if changed = true; expected == nil {
-		steps[0].old, err = s.locate(nil, &t)
-	} else {
-		steps[0].old, changed, err = s.compare(&t, *expected)
-	}
-	if err != nil || !changed {
-		return false, err
-	}
-	if sp.deriver != nil && (next.Present || steps[0].old != 0) && sp.deriver.observe(key) {
-		return true, sp.commitDerived(&t, steps[0], next)
+	if t.hash == 0 || namespace != t.namespace {
+		t.namespace, t.hash, t.known, t.knownEqual = namespace, s.hash(namespace, key), 0, false
 	}
 	// The record is filled in place. Copying a struct would wait for the last write's cache
 	// misses, and filling it through a pointer would move the key to the heap.
 	var records [1]datalog.Record
 	if records[0].Kind, records[0].Namespace, records[0].Key = datalog.Tombstone, namespace, key; next.Present {
 		records[0].Kind, records[0].Value, records[0].Expires = datalog.Put, next.Bytes, next.Expires
+	}
+	if expected == nil && next.Present && (st.deriver == nil || !st.deriver.observe(key)) {
+		if committed, err := s.put(&records[0], t.hash); committed {
+			return true, err
+		}
+	}
+	var steps [1]step
+	steps[0].hash, steps[0].located = t.hash, true
+	if changed = true; expected == nil {
+		steps[0].old, err = s.locate(nil, t)
+	} else {
+		steps[0].old, changed, err = s.compare(t, *expected)
+	}
+	if err != nil || !changed {
+		return false, err
+	}
+	if st.deriver != nil && (next.Present || steps[0].old != 0) && st.deriver.observe(key) {
+		return true, st.commitDerived(t, steps[0], next)
 	}
 	return true, s.commitRecords(records[:], steps[:])
 }

@@ -62,7 +62,7 @@ func (l *Log) Append(records []Record) error {
 func (l *Log) appendPrepared(records []Record, size int) error {
 	a := &l.active
 	var err error
-	if end := a.size + size; end > len(a.window) || (a.size^(end-1))&a.pageBits != 0 || l.syncsAlone() {
+	if end := a.size + size; !l.appendsByMapping(end) {
 		err = a.write(size, records)
 	} else if err = a.copyIn(end, records); err != nil {
 		// A fault does not tell its cause. Where even allocated room can run out, as
@@ -77,11 +77,19 @@ func (l *Log) appendPrepared(records []Record, size int) error {
 		l.abort()
 		return err
 	}
-
-	a.size += size
-	l.appended += int64(size)
-	simd.Release64(&l.tail, uint64(a.End()))
+	l.advance(size)
 	return nil
+}
+
+func (l *Log) advance(size int) {
+	l.active.size += size
+	l.appended += int64(size)
+	simd.Release64(&l.tail, uint64(l.active.End()))
+}
+
+func (l *Log) appendsByMapping(end int) bool {
+	a := &l.active
+	return end <= len(a.window) && (a.size^(end-1))&a.pageBits == 0 && !l.syncsAlone()
 }
 
 // syncsAlone reports whether an append is likely to have a sync to itself. A sync

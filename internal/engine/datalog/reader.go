@@ -1,6 +1,7 @@
 package datalog
 
 import (
+	"encoding/binary"
 	"fmt"
 	"runtime"
 	"runtime/debug"
@@ -89,11 +90,15 @@ func (r *Reader) fetch(l *Log, at Location, n int) (*File, []byte, error) {
 		return nil, nil, errRetired
 	}
 	offset := at.offset()
-	if v := f.view.Load(); v != nil && v.from <= offset && offset+n <= len(v.data) && !r.BySyscall {
+	v := f.view.Load()
+	if v != nil && v.covers(offset, n) && !r.BySyscall {
 		r.view = v
 		return f, v.data[offset : offset+n], nil
 	}
 	b, err := r.fetchCold(l, f, offset, n)
+	if v != nil {
+		v.unread.remove(offset, offset+len(b))
+	}
 	return f, b, err
 }
 
@@ -128,25 +133,11 @@ func (r *Reader) returnBuffer() {
 func (l *Log) mappedAt(at Location) (b []byte, seed uint32, v *view) {
 	if file := l.byNumber[at.file()].Load(); file != nil {
 		offset, n := at.offset(), at.sizeHint()
-		if v = file.view.Load(); v != nil && offset >= v.from && offset+n <= len(v.data) {
+		if v = file.view.Load(); v != nil && v.covers(offset, n) {
 			return v.data[offset : offset+n], file.seed(offset), v
 		}
 	}
 	return nil, 0, nil
-}
-
-// CopyRecord is the fast path for a put that is small, mapped and intact. It
-// makes r a view of a copy in buffer. For any other, or on a fault, it reports false.
-func (l *Log) CopyRecord(r *Record, buffer *[]byte, at Location) (ok bool) {
-	b, seed, v := l.mappedAt(at)
-	if b == nil || len(b) > maxScratch {
-		return false
-	}
-	var fault error
-	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
-	*buffer = append((*buffer)[:0], b...)
-	runtime.KeepAlive(v)
-	return r.decode(*buffer, parseFrame(*buffer), seed) && r.Kind == Put
 }
 
 // AppendValue is the fast path for a record that is mapped, intact and of
@@ -159,8 +150,11 @@ func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte)
 	prefetch(b, 2<<10)
 	var fault error
 	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
-	f := parseFrame(b)
-	if f.intact(b, seed) && f.hasKey(b, namespace, key) {
+	if value := minFrameSize + len(key); fillsExactly(b, namespace, len(key)) {
+		if ok = string(b[minFrameSize:value]) == string(key) && binary.LittleEndian.Uint32(b) == simd.Checksum(seed, b[checksumSize:]); ok {
+			dst = append(dst, b[value:]...)
+		}
+	} else if f := parseFrame(b); f.intact(b, seed) && f.hasKey(b, namespace, key) {
 		dst = append(dst, b[f.value:f.end]...)
 		expires, ok = f.expires(b), true
 	}
@@ -183,11 +177,13 @@ func (l *Log) Holds(at Location, namespace uint32, key []byte) (ok bool) {
 	return ok
 }
 
-// Prefetch starts loading a mapped record into the processor's cache.
-func (l *Log) Prefetch(at Location) {
-	if b, _, _ := l.mappedAt(at); len(b) > 0 {
+// Prefetch starts loading a record into the processor's cache, and reports whether it is mapped.
+func (l *Log) Prefetch(at Location) bool {
+	b, _, _ := l.mappedAt(at)
+	if len(b) > 0 {
 		prefetch(b, 256) // Many records are asked for at once.
 	}
+	return len(b) > 0
 }
 
 // prefetch asks for all lines of a record together, up to a limit. The processor

@@ -74,10 +74,42 @@ func extraBytes(n uint32) int { return (bits.Len32(n|1) - 1) / 7 }
 
 // encode writes the record at the start of dst and returns its size.
 func (r *Record) encode(dst []byte, seed uint32) int {
+	n := r.encodeBody(dst)
+	binary.LittleEndian.PutUint32(dst, simd.Checksum(seed, dst[checksumSize:n]))
+	return n
+}
+
+// encodeBody is encode without the checksum.
+func (r *Record) encodeBody(dst []byte) int {
 	flags := byte(r.Kind)
 	if r.More {
 		flags |= flagMore
 	}
+	n := minFrameSize
+	if keySize, valueSize := uint32(len(r.Key)), uint32(len(r.Value)); r.Namespace|keySize|valueSize < 0x80 && r.Expires == 0 {
+		binary.LittleEndian.PutUint32(dst[checksumSize:], shortFrame(flags, r.Namespace, keySize, valueSize))
+	} else {
+		n = r.encodeLongFrame(dst, flags)
+	}
+	n += copy(dst[n:], r.Key)
+	return n + copy(dst[n:], r.Value)
+}
+
+// shortFrame returns what follows the checksum if no field needs a second byte.
+func shortFrame(flags byte, namespace, keySize, valueSize uint32) uint32 {
+	return uint32(flags) | namespace<<8 | keySize<<16 | valueSize<<24
+}
+
+// fillsExactly reports whether b claims to be one put with a short frame, and nothing more. A caller
+// that then takes its lengths from b's own need not wait for the record to arrive from memory,
+// so the processor can go on to the next lookup meanwhile.
+func fillsExactly(b []byte, namespace uint32, keySize int) bool {
+	valueSize := uint32(len(b) - minFrameSize - keySize)
+	return namespace|uint32(keySize)|valueSize < 0x80 &&
+		binary.LittleEndian.Uint32(b[checksumSize:])&^flagMore == shortFrame(byte(Put), namespace, uint32(keySize), valueSize)
+}
+
+func (r *Record) encodeLongFrame(dst []byte, flags byte) int {
 	n := checksumSize + 1
 	n += binary.PutUvarint(dst[n:], uint64(r.Namespace))
 	n += binary.PutUvarint(dst[n:], uint64(len(r.Key)))
@@ -88,9 +120,6 @@ func (r *Record) encode(dst []byte, seed uint32) int {
 		n += expiresSize
 	}
 	dst[checksumSize] = flags
-	n += copy(dst[n:], r.Key)
-	n += copy(dst[n:], r.Value)
-	binary.LittleEndian.PutUint32(dst, simd.Checksum(seed, dst[checksumSize:n]))
 	return n
 }
 

@@ -20,6 +20,12 @@ type view struct {
 	data    []byte
 	from    int
 	mapping vfs.Mapping
+	unread  pageSet
+}
+
+// covers reports whether n bytes from an offset are to be read through the mapping.
+func (v *view) covers(offset, n int) bool {
+	return offset >= v.from && offset+n <= len(v.data) && (v.unread == nil || !v.unread.hasEither(offset, offset+n-1))
 }
 
 // mapFile maps a sealed file whole, and the active one up to its limit. A file that
@@ -43,7 +49,11 @@ func (l *Log) mapFile(f *File) error {
 		f.unmappable = !errors.Is(err, syscall.ENOMEM)
 		return err
 	}
-	f.view.Store(&view{data: mapping.Bytes(), mapping: mapping})
+	v := &view{data: mapping.Bytes(), mapping: mapping}
+	if l.Bytes() > l.config.ResidentBytes {
+		v.unread = wholePagesBefore(f.size)
+	}
+	f.view.Store(v)
 	if writable {
 		a.mapping, a.window = mapping, mapping.Bytes()
 		if file.FlushesOnFault() { // Then an append that spans pages takes a system call.
@@ -106,7 +116,7 @@ func (f *File) show(from int) bool {
 		return false
 	}
 	if from = min(from, len(v.data)); from != v.from {
-		f.view.Store(&view{data: v.data, from: from, mapping: v.mapping})
+		f.view.Store(&view{data: v.data, from: from, mapping: v.mapping, unread: v.unread})
 		if from > v.from {
 			v.mapping.Evict(v.from, from)
 		}

@@ -159,6 +159,7 @@ func (x *Index) ReadRow(namespace uint32, from Hash, slots []Slot) (_ []Slot, ne
 	next = HashEnd
 	if !t.shared {
 		next = link.after(from)
+		simd.PrefetchRange(x.page(t.rowOf(namespace, next)).start, RowSize)
 	}
 	sortSlots(slots, from, next)
 	return slots, next, true

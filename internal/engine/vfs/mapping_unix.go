@@ -28,9 +28,13 @@ func mapRegion(fd, length, protection, flags int) (*region, error) {
 }
 
 func allocate(length int, hugePages bool) (*region, error) {
-	r, err := mapRegion(-1, length, readWrite, anonymous)
+	mapped := length
+	if hugePages { // Linux starts a mapping on a huge page only if its length is a multiple of one.
+		mapped = (length + HugePage - 1) &^ (HugePage - 1)
+	}
+	r, err := mapRegion(-1, mapped, readWrite, anonymous)
 	if err == nil && hugePages {
-		adviseHugePages(r.data)
+		adviseHugePages(r.data[:length])
 	}
 	return r, os.NewSyscallError("mmap", err)
 }
