@@ -101,8 +101,7 @@ func shortFrame(flags byte, namespace, keySize, valueSize uint32) uint32 {
 }
 
 // fillsExactly reports whether b claims to be one put with a short frame, and nothing more. A caller
-// that then takes its lengths from b's own need not wait for the record to arrive from memory,
-// so the processor can go on to the next lookup meanwhile.
+// that takes its lengths from b's own has them ready before the record arrives from memory.
 func fillsExactly(b []byte, namespace uint32, keySize int) bool {
 	valueSize := uint32(len(b) - minFrameSize - keySize)
 	return namespace|uint32(keySize)|valueSize < 0x80 &&
