@@ -3,6 +3,7 @@
 package engine
 
 import (
+	"errors"
 	"iter"
 	"os"
 	"path/filepath"
@@ -15,7 +16,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/candystore/candystore/internal/engine/datalog"
 	"github.com/candystore/candystore/internal/engine/vfs"
+	"github.com/candystore/candystore/internal/engine/vfs/simfs"
 	"github.com/candystore/candystore/internal/errs"
 )
 
@@ -120,4 +123,30 @@ func TestKeysOfATruncatedSealedFileCanBeReplaced(t *testing.T) {
 	fill(t, s.Raw(), 0, 1000, 150)
 	require.NoError(t, os.Truncate(filepath.Join(dir, folder{t, vfs.OS{}, dir}.dataFiles()[0]), 4096))
 	requireContents(t, fill(t, s.Raw(), 0, 1000, 20), s.Raw())
+}
+
+func TestOverwritingARecordThatTheDiskCannotReadIsReported(t *testing.T) {
+	fsys := simfs.New()
+	s := openSim(t, fsys, manual())
+	require.NoError(t, s.Raw().Set(ctx, []byte("before"), make([]byte, 2*os.Getpagesize())))
+	require.NoError(t, s.Raw().Set(ctx, []byte("key"), make([]byte, 2*os.Getpagesize())))
+	at, err := s.locate(nil, s.target(rawNamespace, []byte("key")))
+	require.NoError(t, err)
+	var r datalog.Reader
+	require.NoError(t, r.Read(s.log, at))
+	key := unsafe.Pointer(&r.Record.Key[0])
+	page := unsafe.Slice((*byte)(unsafe.Add(key, -int(uintptr(key)%uintptr(os.Getpagesize())))), os.Getpagesize())
+
+	require.NoError(t, syscall.Mprotect(page, syscall.PROT_NONE))
+	fsys.OnStep(func(step simfs.Step) error { return map[string]error{"readat": syscall.EIO}[step.Op] })
+	setErr := s.Raw().Set(ctx, []byte("key"), []byte("new"))
+	_, lenErr := s.Raw().Len()
+	require.NoError(t, syscall.Mprotect(page, syscall.PROT_READ|syscall.PROT_WRITE))
+	fsys.OnStep(func(simfs.Step) error { return nil })
+
+	require.NoError(t, errors.Join(setErr, lenErr))
+	assert.EqualValues(t, 1, s.Stats().BackgroundErrors)
+	assert.Equal(t, "new", contents(t, s.Raw())["key"])
+	requireSound(t, s)
+	assert.ErrorIs(t, s.Close(), syscall.EIO)
 }

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"errors"
+	"fmt"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -9,6 +11,7 @@ import (
 	"github.com/candystore/candystore/internal/engine/index"
 	"github.com/candystore/candystore/internal/engine/simd"
 	"github.com/candystore/candystore/internal/engine/vfs"
+	"github.com/candystore/candystore/internal/errs"
 )
 
 // This file is the fast path of commitRecords, for a lone put.
@@ -82,7 +85,7 @@ func (s *Store) put(record *datalog.Record, hash index.Hash) (committed bool, er
 	return true, nil
 }
 
-// finishOverwrite does the comparison that is due. Like locate, it takes a record that cannot be read for the key's own.
+// finishOverwrite does the comparison that is due.
 func (s *Store) finishOverwrite() {
 	o := &s.overwrite
 	if s.log.Holds(o.old.At, o.namespace, o.key) || !s.overwroteAnotherKey() {
@@ -93,20 +96,28 @@ func (s *Store) finishOverwrite() {
 	simd.Release64(&o.due, 0)
 }
 
-func (s *Store) overwroteAnotherKey() (isOther bool) {
-	o, r := &s.overwrite, s.newReader(nil)
-	err := r.retry(func() error {
-		isSame, err := r.HasKey(s.log, o.old.At, o.namespace, o.key)
-		isOther = !isSame
+// overwroteAnotherKey takes a damaged record for the key's own, as locate does. It does the same with one that the
+// disk fails to read twice, and reports that: the put cannot fail any more, and a bad sector must not stop the store.
+func (s *Store) overwroteAnotherKey() bool {
+	o, r, isSame := &s.overwrite, s.newReader(nil), false
+	err := r.retry(func() (err error) {
+		isSame, err = r.HasKey(s.log, o.old.At, o.namespace, o.key)
 		return err
 	})
-	return isOther && err == nil
+	if err != nil && !errors.Is(err, errs.ErrCorrupt) {
+		s.background.damage[s.log.FileOf(o.old.At)] = fmt.Errorf("reading a record that was overwritten: %w", err)
+		s.counters.failures.Add(1)
+	}
+	return err == nil && !isSame
 }
 
-// restoreSlot needs no Reserve, since Find has seen room for it.
+// restoreSlot needs no Reserve, since Find has seen room for it. To a reader that is
+// halfway through a probe the key moves, as in a split, so the table is frozen.
 func (s *Store) restoreSlot() error {
-	o := &s.overwrite
-	s.index.Load().InsertReserved(o.namespace, o.old.Hash, o.old.At)
+	o, x := &s.overwrite, s.index.Load()
+	x.Freeze(o.namespace)
+	x.InsertReserved(o.namespace, o.old.Hash, o.old.At)
+	x.Thaw()
 	s.counters.collisions.Add(1)
 	s.restoredSlots.Add(1)
 	return nil

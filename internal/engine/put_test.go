@@ -3,6 +3,7 @@ package engine
 import (
 	"maps"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"testing"
 
@@ -80,6 +81,7 @@ func TestNobodyMissesAKeyWhoseSlotAPutHasTaken(t *testing.T) {
 }
 
 func TestReadersAlwaysFindAKeyBesideOneThatComesAndGoes(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(6)) // The system then interrupts readers at any instruction.
 	s, steady, passing := openOneHash(t, simfs.New()), []byte("steady"), []byte("passing")
 	require.NoError(t, s.Raw().Set(ctx, steady, nil))
 	done := make(chan struct{})
@@ -88,6 +90,10 @@ func TestReadersAlwaysFindAKeyBesideOneThatComesAndGoes(t *testing.T) {
 		func() bool {
 			found, err := s.Raw().Has(steady)
 			return found && err == nil
+		},
+		func() bool {
+			_, _, err := s.Raw().Load(nil, steady)
+			return err == nil
 		},
 		func() bool {
 			times := 0
@@ -107,7 +113,7 @@ func TestReadersAlwaysFindAKeyBesideOneThatComesAndGoes(t *testing.T) {
 			}
 		})
 	}
-	const rounds = 30_000
+	const rounds = 100_000
 	for range rounds {
 		require.NoError(t, s.Raw().Set(ctx, passing, nil))
 		require.NoError(t, s.Raw().Delete(ctx, passing))
@@ -124,4 +130,15 @@ func TestAPutThatIsRefusedLeavesNoBytes(t *testing.T) {
 	before := simFolder(t, fsys).snapshot()
 	require.ErrorIs(t, s.Raw().Set(ctx, []byte("one too many"), []byte("secret")), index.ErrCollisions)
 	assert.True(t, maps.Equal(before, simFolder(t, fsys).snapshot()))
+}
+
+func TestAppendingToAnEntryLeavesTheNextAlone(t *testing.T) {
+	s := openSim(t, simfs.New(), manual())
+	want, got := fill(t, s.Raw(), 0, 100, 20), map[string]string{}
+	for e, err := range s.Raw().All() {
+		require.NoError(t, err)
+		_, _ = append(e.Key, "past the end"...), append(e.Value, "past the end of the value"...)
+		got[string(e.Key)] = string(e.Value)
+	}
+	assert.Equal(t, want, got)
 }

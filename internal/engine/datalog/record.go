@@ -189,7 +189,7 @@ func (r *Record) decode(b []byte, f frame, seed uint32) bool {
 	}
 	flags := b[checksumSize]
 	r.Kind, r.More, r.Namespace, r.Expires = Kind(flags&kindMask), flags&flagMore != 0, f.namespace, f.expires(b)
-	r.Key, r.Value = b[f.key:f.value], b[f.value:f.end]
+	r.Key, r.Value = b[f.key:f.value:f.value], b[f.value:f.end:f.end] // An append must not reach the next record.
 	return true
 }
 

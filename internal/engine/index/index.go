@@ -190,8 +190,8 @@ func (x *Index) Len(namespace uint32) int {
 }
 
 // Freeze holds back the readers of a namespace until Thaw, so that they see all
-// the changes in between or none. Only Replace and RemoveIf may be called
-// meanwhile. Writer only.
+// the changes in between or none. Only Replace, RemoveIf and InsertReserved may be
+// called meanwhile. Writer only.
 func (x *Index) Freeze(namespace uint32) { x.freeze(x.tableOf(namespace)) }
 
 func (x *Index) freeze(t *table) {
