@@ -43,7 +43,7 @@ type storeHolder = backend.Holder[backend.Store]
 //
 // The name ":memory:" gives a private store that is gone after Close, unless a folder
 // of that name holds a store already. A postgres:// URL gives one on that server, if the
-// program imports candy/postgres, and otherwise an error.
+// program imports candy/postgres, and otherwise an error. Options in the URL, as for [ParseDSN], win over opts.
 //
 // It gives [ErrLocked] if the store is in use for longer than [Options.LockTimeout], [ErrVersion] if a newer release
 // wrote it, [ErrCorrupt] if data that it has to read is damaged, and
@@ -53,7 +53,7 @@ func Open(dir string, opts *Options) (*DB, error) {
 		opts = &Options{}
 	}
 	if backend.IsURL(dir) {
-		return openURL(dir, opts)
+		return openURL(dir, *opts)
 	}
 	store, err := local.Open(dir, engine.Options(*opts), engine.Environment{})
 	if err != nil {
@@ -64,13 +64,16 @@ func Open(dir string, opts *Options) (*DB, error) {
 	return db, nil
 }
 
-func openURL(url string, opts *Options) (*DB, error) {
-	err := engine.Options(*opts).Validate()
-	if backend.OpenURL == nil {
-		err = backend.ErrNoDriver
+func openURL(name string, opts Options) (*DB, error) {
+	url, query, err := splitURL(name)
+	if err == nil {
+		err = opts.parse(query)
+	}
+	if err == nil {
+		err = engine.Options(opts).Validate()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("candy %s: %w", backend.Shown(url), err)
+		return nil, fmt.Errorf("candy %s: %w", backend.Shown(name), err)
 	}
 	store, err := backend.OpenURL(url, backend.ServerOptions{ReadOnly: opts.ReadOnly, SyncWrites: opts.SyncWrites, Logger: opts.Logger})
 	if err != nil {

@@ -30,11 +30,8 @@ func ParseDSN(dsn string) (dir string, opts *Options, err error) {
 	dir, query := dsn, ""
 	opts = &Options{}
 	switch i := strings.LastIndexByte(dsn, '?'); {
-	case backend.IsURL(dsn) && backend.OpenURL == nil:
-		err = backend.ErrNoDriver
 	case backend.IsURL(dsn):
-		err = backend.CheckURL(dsn)
-		dir, query = backend.CutParameters(dsn, func(name string) bool { return opts.setters()[name] != nil })
+		dir, query, err = splitURL(dsn)
 	case i >= 0:
 		dir, query = dsn[:i], dsn[i+1:]
 	}
@@ -51,6 +48,16 @@ func ParseDSN(dsn string) (dir string, opts *Options, err error) {
 		return "", nil, fmt.Errorf("candy: data source %q: %w", backend.Shown(dsn), err)
 	}
 	return dir, opts, nil
+}
+
+// splitURL takes the options out of a PostgreSQL URL.
+func splitURL(url string) (rest, query string, err error) {
+	if err = backend.CheckURL(url); err == nil && backend.OpenURL == nil {
+		err = backend.ErrNoDriver
+	}
+	setters := new(Options).setters()
+	rest, query = backend.CutParameters(url, func(name string) bool { return setters[name] != nil })
+	return rest, query, err
 }
 
 func (o *Options) parse(query string) error {

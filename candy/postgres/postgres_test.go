@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"runtime"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -136,6 +138,7 @@ func TestTheSQLDriverTakesAURLWithOptions(t *testing.T) {
 
 func TestOpenNamesTheCauseAndShowsNoPassword(t *testing.T) {
 	server := pgtest.Start(t)
+	t.Chdir(t.TempDir())
 	const secret = "s3cr3t"
 	pgtest.Exec(t, server.URL(), `create role guest login password '`+secret+`'`)
 	for _, schema := range []string{"theirs", "later"} {
@@ -148,18 +151,28 @@ func TestOpenNamesTheCauseAndShowsNoPassword(t *testing.T) {
 		url, text string
 		cause     error
 	}{
-		{"postgres://candy:" + secret + "@" + at, "password authentication failed", nil},
-		{"postgres://candy@" + at + "&password=" + secret, "password authentication failed", nil},
-		{"postgres://guest:" + secret + "@" + closed + "/postgres", "connection refused", nil},
+		{"postgres://candy:" + secret + "@" + at, "password authentication failed", fs.ErrPermission},
+		{"postgres://candy@" + at + "&password=" + secret, "password authentication failed", fs.ErrPermission},
+		{"postgres://guest:" + secret + "@" + closed + "/postgres", "connection refused", syscall.ENOTCONN},
 		{"postgres://guest:" + secret + "@" + at, "permission denied for database", fs.ErrPermission},
 		{"postgres://guest:" + secret + "@" + at + "&candy_schema=theirs", "permission denied for schema", fs.ErrPermission},
-		{"postgres://guest:" + secret + "@" + strings.Replace(at, "/postgres", "/absent", 1), `"absent" does not exist`, nil},
+		{"postgres://guest:" + secret + "@" + strings.Replace(at, "/postgres", "/absent", 1), `"absent" does not exist`, fs.ErrNotExist},
 		{server.URL() + "&candy_schema=later", "version 2", candy.ErrVersion},
 		{server.URL() + "&candy_schema=a%22b", "schema's name", fs.ErrInvalid},
 		{server.URL() + "&candy_schema=", "candy_schema", fs.ErrInvalid},
 		{server.URL() + "&candy_shema=a", "candy_schema", fs.ErrInvalid},
 		{server.URL() + "&connect_timeout=soon", "connect_timeout", fs.ErrInvalid},
 		{"postgres://guest:" + secret + "@127.0.0.1:port/postgres", "port", fs.ErrInvalid},
+		{server.URL() + "&colour=red", "colour", fs.ErrInvalid},
+		{server.URL() + "&read_only=perhaps", "read_only", fs.ErrInvalid},
+		{server.URL() + "&read_only=true", "holds no store", fs.ErrNotExist},
+		{"postgress://guest:" + secret + "@" + at, "must start with", fs.ErrInvalid},
+		{"pg://guest:" + secret + "@" + at, "must start with", fs.ErrInvalid},
+		{"postgres:/guest:" + secret + "@" + at, "must start with", fs.ErrInvalid},
+		{" " + server.URL(), "must start with", fs.ErrInvalid},
+		{`"` + server.URL() + `"`, "must start with", fs.ErrInvalid},
+		{"jdbc:postgresql://" + at + "&password=" + secret, "must start with", fs.ErrInvalid},
+		{fmt.Sprintf("host=127.0.0.1 port=%d password=%s", server.Port, secret), "must start with", fs.ErrInvalid},
 		{"postgres://guest:1/" + secret + "@" + at, "percent-encoded", fs.ErrInvalid},
 		{"postgres://guest:a@" + secret + "@" + at, "percent-encoded", fs.ErrInvalid},
 		{"postgres://guest@" + at + "&password=a&" + secret, "percent-encoded", fs.ErrInvalid},
@@ -169,11 +182,21 @@ func TestOpenNamesTheCauseAndShowsNoPassword(t *testing.T) {
 		_, err := candy.Open(c.url, nil)
 		if assert.ErrorContains(t, err, c.text, c.url) {
 			assert.NotRegexp(t, secret+"|"+server.Password, err.Error())
-			assert.True(t, c.cause == nil || errors.Is(err, c.cause), "%v", err)
+			assert.ErrorIs(t, err, c.cause)
 		}
 	}
 	_, err := candy.Open(server.URL(), &candy.Options{ReadOnly: true})
 	assert.ErrorIs(t, err, fs.ErrNotExist)
+}
+
+func TestAFolderWhoseNameIsNearlyAURLOpensOnceItHoldsAStore(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("a name cannot have a colon")
+	}
+	t.Chdir(t.TempDir())
+	db := open(t, "./posts:/2024")
+	require.NoError(t, errors.Join(db.Set([]byte("key"), nil), db.Close()))
+	assert.Equal(t, 1, storetest.Must(open(t, "posts:/2024").Len())(t))
 }
 
 func TestARoleWithTheDocumentedRightsNeedsNoOthers(t *testing.T) {

@@ -76,6 +76,8 @@ func TestNoCommandShowsAPasswordOrCreatesASchemaThatItDoesNotNeed(t *testing.T) 
 		{[]string{"backup", url, url}, "needs a folder"},
 		{[]string{"copy", url, url + "2&password=" + server.Password}, "1 item"},
 		{[]string{"copy", url, url + "2"}, "needs an empty store"},
+		{[]string{"copy", url, "pg" + strings.TrimPrefix(url, "postgres")}, "must start with postgres://"},
+		{[]string{"ls", " " + url}, "must start with postgres://"},
 		{[]string{"verify", url}, "no damage"},
 	} {
 		stdout, stderr, _ := attempt("", c.args...)

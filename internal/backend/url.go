@@ -10,8 +10,26 @@ import (
 	"strings"
 )
 
-// IsURL reports whether a store's name is that of a PostgreSQL server.
+// IsURL reports whether a store's name is meant for a PostgreSQL server. One that is mistyped counts, and
+// fails [CheckURL]: as a folder it would give each replica a store of its own, with the password in its path.
+// A folder of such a name that holds a store stays one, as it was in earlier releases.
 func IsURL(name string) bool {
+	folder, _, _ := strings.Cut(name, "?")
+	return hasScheme(name) || isNearURL(name) && !HoldsStore(name) && !HoldsStore(folder)
+}
+
+// isNearURL knows a wrong scheme, stray quotes or spaces, JDBC's form, and libpq's keywords.
+func isNearURL(name string) bool {
+	name = strings.TrimPrefix(strings.ToLower(strings.TrimLeft(name, " \t\r\n\"'")), "jdbc:")
+	start, _, _ := strings.Cut(name, "/")
+	startsWith := func(prefixes ...string) bool {
+		return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(start, prefix) })
+	}
+	return startsWith("pg", "psql", "post") && strings.HasSuffix(start, ":") ||
+		startsWith("host=", "dbname=", "user=", "password=", "port=", "sslmode=") && strings.Contains(name, " ") && strings.Count(name, "=") > 1
+}
+
+func hasScheme(name string) bool {
 	scheme, _, found := strings.Cut(name, "://")
 	return found && (strings.EqualFold(scheme, "postgres") || strings.EqualFold(scheme, "postgresql"))
 }
@@ -31,8 +49,11 @@ var OpenURL func(url string, options ServerOptions) (Store, error)
 // ErrNoDriver is the error of a URL otherwise.
 var ErrNoDriver = fmt.Errorf(`%w: a PostgreSQL URL needs the import _ "github.com/candystore/candystore/candy/postgres"`, errors.ErrUnsupported)
 
-// CheckURL refuses one in which it is not clear where the password ends, since a later error might show a part of that.
+// CheckURL refuses one that is mistyped, or in which it is not clear where the password ends, since a later error might show a part of that.
 func CheckURL(name string) error {
+	if !hasScheme(name) {
+		return fmt.Errorf("%w: a PostgreSQL URL must start with postgres:// or postgresql://; for a folder of this name, put ./ before it", fs.ErrInvalid)
+	}
 	_, rest, _ := strings.Cut(name, "://")
 	_, err := url.PathUnescape(rest)
 	_, query, _ := strings.Cut(rest, "?")

@@ -2,7 +2,10 @@
 // exports and documents them.
 package errs
 
-import "errors"
+import (
+	"errors"
+	"syscall"
+)
 
 // The causes that callers can test for with [errors.Is].
 var (
@@ -22,7 +25,14 @@ var (
 )
 
 // ErrUnavailable means that a store in another process cannot be reached now, and may be later.
-var ErrUnavailable = errors.New("the store is unavailable")
+// Users know it as syscall.ENOTCONN.
+var ErrUnavailable error = unavailableError{}
+
+type unavailableError struct{}
+
+func (unavailableError) Error() string { return "the store is unavailable" }
+
+func (unavailableError) Unwrap() error { return syscall.ENOTCONN }
 
 // ErrTxReadOnly is ErrReadOnly for a transaction, whose store may well be writable.
 var ErrTxReadOnly error = txReadOnlyError{}

@@ -63,3 +63,20 @@ func (s *Session) explain(err error, commits, isEarly bool) error {
 	}
 	return fmt.Errorf("%w: %w", errBroken, err)
 }
+
+// refusals has the errors that stand for the server's reasons not to let a client in, where waiting will not help.
+var refusals = map[string]error{
+	"28000": fs.ErrPermission, // invalid_authorization_specification
+	"28P01": fs.ErrPermission, // invalid_password
+	"42501": fs.ErrPermission, // insufficient_privilege
+	"3D000": fs.ErrNotExist,   // invalid_catalog_name
+	"42704": fs.ErrInvalid,    // undefined_object: the URL has an unknown parameter
+}
+
+// explainRefusal returns the error for a first connection that has failed.
+func explainRefusal(err error) error {
+	if answer, ok := errors.AsType[*pgconn.PgError](err); ok && refusals[answer.Code] != nil {
+		return fmt.Errorf("%w: %w", refusals[answer.Code], answer) // The driver's own text starts with its try at TLS.
+	}
+	return fmt.Errorf("%w: %w", errs.ErrUnavailable, err)
+}

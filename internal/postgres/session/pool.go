@@ -6,6 +6,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -78,7 +79,7 @@ func New(ctx context.Context, calls *pgxpool.Pool, config Config) (*Pool, error)
 func (p *Pool) probe(ctx context.Context) error {
 	conn, err := p.calls.Acquire(ctx)
 	if err != nil {
-		return err
+		return cmp.Or(ctx.Err(), explainRefusal(err))
 	}
 	defer conn.Release()
 	var pid int64
