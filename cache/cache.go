@@ -179,8 +179,8 @@ func (c *Cache[K, V]) Len(ctx context.Context) (int, error) {
 }
 
 // All yields the entries that have not expired, in no particular order, and does
-// not count as using them. The loop may use the store: an entry that exists from
-// the start until it is reached is yielded exactly once. One that is damaged or
+// not count as using them. You may write while you iterate: each entry that stays is
+// seen exactly once, and new ones may or may not be. One that is damaged or
 // does not decode is yielded as an error, and the loop may go on.
 func (c *Cache[K, V]) All(ctx context.Context) iter.Seq2[Entry[K, V], error] {
 	return typed.Decoded(ctx, c.codecs, c.bytes.All(ctx), func(call *typed.Call[K, V], e backend.Entry) (Entry[K, V], error) {

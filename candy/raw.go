@@ -97,10 +97,10 @@ func (db *DB) Len() (int, error) { return db.store().Raw().Len(context.Backgroun
 // Clear atomically empties the raw key space. Named structures keep their data.
 func (db *DB) Clear() error { return db.store().Raw().Clear(context.Background()) }
 
-// All yields the entries of the raw key space, in no particular order. The loop
-// may use the store: an entry that exists from the start until it is reached is
-// yielded exactly once. A damaged one is yielded as an error, and the loop may
-// go on. This is no snapshot: each entry is read when its turn comes.
+// All yields the entries of the raw key space, in no particular order. You may write
+// while you iterate: each entry that you do not delete is seen exactly once, and new
+// ones may or may not be. A damaged one is yielded as an error, and the loop may go on.
+// This is no snapshot: each entry has the value that it has at its turn.
 func (db *DB) All() iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		var copies entryCopier

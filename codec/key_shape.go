@@ -14,7 +14,7 @@ import (
 )
 
 // A shape is the encoding of a key type, or of a part of one. Names and bytes
-// are both kept on disk, and docs/codecs.md specifies them: neither may change.
+// are both kept on disk, and docs/format.md specifies them: neither may change.
 //
 // Every shape delimits itself, so joining shapes keeps different keys apart.
 type shape struct {

@@ -17,7 +17,7 @@ const module = "github.com/candystore/candystore/"
 // layers goes from the top down, and a package is in the first that it matches. It may import its own
 // layer and those below. docs/design.md has the same list.
 var layers = []string{
-	`^(cmd|examples)/|^internal/(storetest.*|backend/backendtest|local/(crash|soak)test)$|^internal$`,
+	`^(cmd|examples)/|^internal/(storetest.*|backend/backendtest|local/(crash|soak)test)$|^(internal|docs)$`,
 	`^candy/`,
 	`^(repo|queue|list|cache)$`,
 	`^candy$`,

@@ -201,9 +201,9 @@ func (l *List[K, V]) Len(ctx context.Context) (int, error) {
 	return l.bytes.Len(ctx)
 }
 
-// All yields the entries from front to back. The loop may use the store: an entry
-// that exists from the start until it is reached is yielded exactly once, and one
-// added later is not. If SetBack moves an entry before it is reached, it comes
+// All yields the entries from front to back. You may write while you iterate: each
+// entry that you do not delete is seen exactly once, and new ones
+// are not seen. If SetBack moves an entry before its turn, it comes
 // last. One that is damaged or does not decode is yielded as an error, and the
 // loop may go on.
 func (l *List[K, V]) All(ctx context.Context) iter.Seq2[Entry[K, V], error] {

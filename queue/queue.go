@@ -174,9 +174,9 @@ func (q *Queue[T]) Stats(ctx context.Context) (Stats, error) {
 	return Stats(stats), err
 }
 
-// All yields the ready items from front to back, without taking them. The loop
-// may use the store: an item that is ready from the start until it is reached is
-// yielded exactly once, and one added later is not. One that is damaged or does
+// All yields the ready items from front to back, without taking them. You may write
+// while you iterate: each item that stays ready is seen exactly once, and new ones
+// are not seen. One that is damaged or does
 // not decode is yielded as an error, and the loop may go on.
 func (q *Queue[T]) All(ctx context.Context) iter.Seq2[Message[T], error] {
 	return q.walk(ctx, backend.Back)

@@ -8,8 +8,8 @@ import (
 	"github.com/candystore/candystore/internal/typed"
 )
 
-// All yields the entries, in no particular order. The loop may use the store: an
-// entry that exists from the start until it is reached is yielded exactly once.
+// All yields the entries, in no particular order. You may write while you iterate: each
+// entry that you do not delete is seen exactly once, and new ones may or may not be.
 // One that is damaged or does not decode is yielded as an error, with its key if
 // that is readable, and the loop may go on.
 //

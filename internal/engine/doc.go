@@ -16,7 +16,7 @@
 // is the only way to the operating system. This package ties them together:
 //
 //	write.go       a change to one key, or a batch of them
-//	commit.go      the one way in which keys change
+//	commit.go      the one way in which keys change, and put.go its fast path
 //	read.go        lookups, which take no lock (reader.go)
 //	iterate.go     walks in the order of hashes (walker.go)
 //	catalog.go     names, stored as keys like any other (definition.go, binding.go, draft.go, census.go)
@@ -59,7 +59,7 @@
 // Before Store.mu, a writer may wait for a transaction that has priority (priority.go) or at
 // the compactor's gate. Neither is a lock: they only hold back new writes.
 //
-// Readers take none, except to wait out a long commit. They can therefore hold a
+// Readers take none, except to wait out a long commit or to finish a put. They can therefore hold a
 // location whose file is being retired. Such a read fails or faults, and the
 // reader looks the key up again.
 package engine
