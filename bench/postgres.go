@@ -107,7 +107,7 @@ func (s server) timeCalls(ctx context.Context) (_ figures, err error) {
 	onPool, poolErr := postgres.New(ctx, s.pool, &postgres.Options{Schema: "own_pool"})
 	defer func() { err = errors.Join(err, byURL.Close(), onPool.Close()) }()
 	err = cmp.Or(createErr, urlErr, poolErr, steps["pgx Set"].each(j.pairs()))
-	for suffix, db := range map[string]*candy.DB{"": byURL, " on a pool of yours": onPool} {
+	for db, suffix := range map[*candy.DB]string{byURL: "", onPool: " on a pool of yours"} {
 		if err == nil {
 			steps["Get"+suffix], steps["Set"+suffix], _, err = fillPairs(ctx, db, j)
 		}

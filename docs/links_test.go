@@ -15,7 +15,9 @@ import (
 func TestEveryLinkLeadsToAFileAndItsHeading(t *testing.T) {
 	link, heading, punctuation := regexp.MustCompile(`\]\(([\w./-]*)(#[\w-]+)?\)`), regexp.MustCompile(`(?m)^#+ (.*)$`), regexp.MustCompile(`[^\w -]`)
 	code := regexp.MustCompile("(?s)```.*?```|<!--.*?-->|`[^`\n]*\\]\\([^`\n]*`")
-	read := func(page string) string { return code.ReplaceAllString(string(storetest.Must(os.ReadFile(page))(t)), "") }
+	read := func(page string) string {
+		return code.ReplaceAllString(string(storetest.Must(os.ReadFile(page))(t)), "")
+	}
 	for _, page := range append(storetest.Must(filepath.Glob("*.md"))(t), "../README.md", "../bench/README.md") {
 		for _, match := range link.FindAllStringSubmatch(read(page), -1) {
 			target := page

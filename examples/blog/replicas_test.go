@@ -4,6 +4,7 @@ import (
 	"context"
 	"log"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -56,7 +57,7 @@ func TestTwoReplicasSignEachUserUpOnceAndSendOneLetter(t *testing.T) {
 	stops[0]()
 	stops[1]()
 
-	emails := append(loads[0].emails, loads[1].emails...)
+	emails := slices.Concat(loads[0].emails, loads[1].emails)
 	assert.Equal(t, len(emails), storetest.Must(newBlog(t, url).store.users.Len(t.Context()))(t))
 	for _, email := range emails {
 		assert.Equal(t, 1, strings.Count(mail.String(), email), email)

@@ -69,7 +69,7 @@ func (l *load) awaitProgress(t *testing.T) {
 }
 
 // keepKilling keeps three workers running, and replaces one every so often until killing ends.
-func keepKilling(t *testing.T, killing context.Context, url string) (kills int) {
+func keepKilling(killing context.Context, t *testing.T, url string) (kills int) {
 	random, workers := rand.New(rand.NewPCG(1, 0)), make([]*exec.Cmd, 3)
 	start := func(i int) {
 		workers[i] = childCommand(t, url, "worker")
@@ -110,7 +110,7 @@ func TestNothingIsLostOrDoubledByKillsRestartsAndAFailover(t *testing.T) {
 	for range 3 {
 		group.Go(func() { l.run(running) })
 	}
-	group.Go(func() { kills = keepKilling(t, running, url) })
+	group.Go(func() { kills = keepKilling(running, t, url) })
 	for _, fault := range [][2]func() error{{primary.Stop, primary.Start}, {primary.Crash, primary.Start}, {primary.Crash, standby.Promote}} {
 		l.awaitProgress(t)
 		require.NoError(t, fault[0]())

@@ -38,9 +38,10 @@ func (q *queue) walk(ctx context.Context, n need, c cursor, yield func(backend.S
 		if q.isDead {
 			found.State = backend.StateDead
 		}
-		if it.place == delayed {
+		switch it.place {
+		case delayed:
 			found.Due = it.at
-		} else if it.place == leased {
+		case leased:
 			found.LeaseLeft, found.IsLastAttempt = time.Duration(it.at-min(it.at, s.leaseClock())), it.flags&lastTried != 0
 		}
 		err = s.message(&it, &found.Message)

@@ -52,7 +52,7 @@ func (q queue) settle(s *session.Session, e *structure.Entry) (hasMore func() bo
 // settleAll is for a loop, which would miss a job that is given its place while it runs. A transaction, or a store
 // that is read-only, has to do without.
 func (q queue) settleAll(ctx context.Context) error {
-	if q.InTx() || q.Writable() != nil {
+	if canSettle := !q.InTx() && q.Writable() == nil; !canSettle {
 		return nil
 	}
 	for {

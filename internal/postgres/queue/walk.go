@@ -35,9 +35,10 @@ func (q queue) readListed(r *session.Row) (job listed) {
 	if job.State = namesOfStates[job.state]; q.isDead {
 		job.State = backend.StateDead
 	}
-	if job.state == delayed {
+	switch job.state {
+	case delayed:
 		job.Due = job.at.due
-	} else if job.state == leased {
+	case leased:
 		job.LeaseLeft, job.IsLastAttempt = time.Duration(max(r.Int(), 0)), isLast
 	}
 	return job

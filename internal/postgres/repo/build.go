@@ -89,7 +89,7 @@ func (m repo) OpenIndex(ctx context.Context, definition *table.Index) (backend.I
 	if refusal := outside.Writable(); refusal != nil && err != nil {
 		return nil, fmt.Errorf("%w, so the index %v cannot be built", refusal, definition)
 	} else if refusal != nil {
-		return x, nil
+		return x, nil //nolint:nilerr // An index that exists can be read without writing.
 	}
 	for err != nil { // Another process that gives its build up drops the index.
 		if err = outside.create(ctx, definition); err != nil && !errors.Is(err, errIndexGone) {

@@ -144,20 +144,20 @@ func Get(ctx context.Context, h Handle, sql session.SQL, key []byte) (v backend.
 		return v, h.Wrap(err)
 	}
 	digest, version := DigestOf(key), int64(0)
-	get := func(s *session.Session, e *Entry, v *backend.Value) error {
+	get := Op[backend.Value]{Locks: KeyLocks(digest), Subject: KeySubject(digest), Run: func(s *session.Session, e *Entry, v *backend.Value) error {
 		s.Query(func(r *session.Row) {
 			version = r.UnrecordedInt()
 			v.Bytes = r.Bytes()
 			v.Present, v.Expires = v.Bytes != nil, r.UnrecordedInt()
 		}, sql, e.ID, digest[:])
 		return nil
-	}
+	}}
 	if h.tx != nil {
-		return Do(ctx, h, Op[backend.Value]{Locks: KeyLocks(digest), Subject: KeySubject(digest), Run: get})
+		return Do(ctx, h, get)
 	}
 	err = h.withEntry(ctx, false, func(e *Entry) error {
 		v, version = backend.Value{}, 0
-		err := h.store.Run(ctx, session.Lone, func(s *session.Session) error { return get(s, e, &v) })
+		err := h.store.Run(ctx, session.Lone, func(s *session.Session) error { return get.Run(s, e, &v) })
 		if err == nil && version != e.version {
 			return session.ErrStale
 		}
