@@ -19,6 +19,7 @@ import (
 
 	"github.com/candystore/candystore/candy"
 	"github.com/candystore/candystore/candy/postgres"
+	"github.com/candystore/candystore/candy/sqldriver"
 	"github.com/candystore/candystore/internal/storetest"
 	"github.com/candystore/candystore/internal/storetest/pgtest"
 	"github.com/candystore/candystore/internal/storetest/sample"
@@ -134,6 +135,21 @@ func TestTheSQLDriverTakesAURLWithOptions(t *testing.T) {
 	storetest.Must(writer.ExecContext(ctx, `ALTER TABLE t ADD COLUMN b INTEGER DEFAULT 5`))(t)
 	require.NoError(t, reader.QueryRowContext(ctx, `SELECT sum(b) FROM t`).Scan(&last))
 	assert.Equal(t, 10, last, "another process sees the change")
+}
+
+func TestAMigrationDoesNotConflictWithTheFirstKeyThatItGenerates(t *testing.T) {
+	pool := sql.OpenDB(sqldriver.NewConnector(open(t, pgtest.URL(t))))
+	defer func() { assert.NoError(t, pool.Close()) }()
+	storetest.Must(pool.ExecContext(ctx, `CREATE TABLE t (id INTEGER PRIMARY KEY, a INTEGER); INSERT INTO t VALUES (7, 0)`))(t)
+
+	tx := storetest.Must(pool.BeginTx(ctx, nil))(t)
+	storetest.Must(tx.ExecContext(ctx, `CREATE INDEX by_a ON t (a); INSERT INTO t (a) VALUES (1)`))(t)
+	require.NoError(t, tx.Commit())
+
+	storetest.Must(pool.ExecContext(ctx, `INSERT INTO t VALUES (20, 2); INSERT INTO t (a) VALUES (3)`))(t)
+	var ids string
+	require.NoError(t, pool.QueryRowContext(ctx, `SELECT group_concat(id ORDER BY a) FROM t`).Scan(&ids))
+	assert.Equal(t, "7,8,20,21", ids)
 }
 
 func TestOpenNamesTheCauseAndShowsNoPassword(t *testing.T) {

@@ -66,8 +66,10 @@ const (
 		values ($1, nullif($2, ''), $3, $4, $5, $6, $7, $8, $9, $10)`
 	updateEntry session.SQL = `update {s}.structures set version = version + 1, name = nullif($2, ''), name_hash = $3, is_numbered = $4,
 		kind = $5, key_format = $6, key_fields = $7, schema = $8, indexes = $9, rules = $10 where id = $1`
-	deleteEntry session.SQL = `delete from {s}.structures where id = $1`
-	countChange session.SQL = `update {s}.candy_store set catalog_version = catalog_version + 1`
+	// updateNumbered counts as no change to the catalog, or a transaction that has read that would conflict with its own first number.
+	updateNumbered session.SQL = `update {s}.structures set version = version + 1, is_numbered = $2 where id = $1`
+	deleteEntry    session.SQL = `delete from {s}.structures where id = $1`
+	countChange    session.SQL = `update {s}.candy_store set catalog_version = catalog_version + 1`
 )
 
 // readEntry reads a row of selectEntries. A later release may have migrated the schema since Open.

@@ -230,8 +230,12 @@ func (h Handle) Alter(ctx context.Context, fn func(*session.Session, *Entry) err
 		if err == nil {
 			err = fn(s, &next)
 		}
-		if err == nil && (next.Definition != old.Definition || next.IsNumbered != old.IsNumbered) {
+		switch {
+		case err != nil:
+		case next.Definition != old.Definition:
 			old.replace(s, next.with(old.name, next.Definition))
+		case next.IsNumbered != old.IsNumbered:
+			s.Exec(updateNumbered, old.ID, next.IsNumbered)
 		}
 		return err
 	})
