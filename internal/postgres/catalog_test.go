@@ -75,3 +75,18 @@ func TestARollbackToASavepointKeepsEarlierWritesAndLaterReads(t *testing.T) {
 	}
 	assert.Equal(t, []backend.Item{{Key: []byte("read"), Value: []byte{}}, {Key: []byte("kept"), Value: []byte{}}}, storetest.Collect(t, l.Walk(ctx, backend.Back)))
 }
+
+func TestARollbackToASavepointKeepsASequenceThatHasStarted(t *testing.T) {
+	s := newShop(t, pgtest.URL(t))
+	store := backend.Held[backend.Store](s.db)
+	m := storetest.Must(store.Catalog(nil).Find(ctx, "numbers"))(t).(backend.Map)
+	tx := storetest.Must(store.Begin(ctx, backend.TxOptions{}))(t)
+	require.NoError(t, store.Catalog(tx).Redefine(ctx, "numbers", "numbers", m.Definition()))
+	savepoint := tx.Savepoint()
+	require.NoError(t, store.Catalog(tx).Redefine(ctx, "numbers", "numbers", m.Definition()))
+	storetest.Must(repo.Add(ctx, s.numbers, 0))(t)
+	storetest.Must(backend.In(m, tx).Has(ctx, nil))(t)
+	tx.RollbackTo(savepoint)
+	require.NoError(t, errors.Join(tx.Commit(), s.numbers.Set(ctx, 100, 0)))
+	assert.Equal(t, 101, storetest.Must(repo.Add(ctx, s.numbers, 0))(t))
+}

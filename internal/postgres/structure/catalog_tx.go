@@ -87,7 +87,12 @@ func (tx *Tx) change(ctx context.Context, name string, fn func(*Part)) error {
 
 func (tx *Tx) changePart(p *Part, fn func(*Part)) {
 	own, isDropped := p.own, p.isDropped
-	p.Change(0, func() { p.own, p.isDropped = own, isDropped })
+	p.Change(0, func() {
+		if own != nil { // The rest of the entry may be newer by now, and say that a sequence has started.
+			own = p.own.with(own.name, own.Definition)
+		}
+		p.own, p.isDropped = own, isDropped
+	})
 	if fn(p); !slices.Contains(tx.own, p) {
 		tx.own = append(tx.own, p)
 	}
