@@ -64,7 +64,7 @@ func (p *pool[T]) commitBatch() {
 			x.Acks = append(x.Acks, w.done)
 		}
 	}
-	if p.taking.Err() == nil && !p.outage.isOn.Load() {
+	if p.taking.Err() == nil && !p.outage.isOn() {
 		x.Want = len(b.batch)
 	}
 	received, err := p.queue.bytes.Exchange(p.lasting, *x)

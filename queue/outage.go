@@ -31,15 +31,15 @@ func (q *Queue[T]) persist(ctx context.Context, fn func() error) error {
 // outage is a pool's state while its store is out of reach. The owner may be restarting, which ends
 // all leases. So the pool renews its own before it takes another message, or it would get them again.
 type outage struct {
-	isOn     atomic.Bool
+	notices  atomic.Int64  // that no renewal has followed yet
 	noticed  chan struct{} // has room for one
 	renewing chan struct{} // a lock
 }
 
+func (o *outage) isOn() bool { return o.notices.Load() > 0 }
+
 func (p *pool[T]) disconnected() {
-	if !p.outage.isOn.Swap(true) {
-		p.queue.codecs.Store.Logger().Warn("waiting for the store to come back", "queue", p.queue.bytes.Name())
-	}
+	p.outage.notices.Add(1)
 	select {
 	case p.outage.noticed <- struct{}{}:
 	default:
@@ -53,28 +53,35 @@ func (p *pool[T]) watchOutages() {
 		case <-p.calling.Done():
 			return
 		case <-p.outage.noticed:
-			_ = p.queue.persist(p.calling, p.reclaim) // The workers meet any other error themselves.
+		}
+		if err := p.reclaim(); errors.Is(err, errs.ErrUnavailable) { // The workers meet any other error themselves.
+			p.queue.codecs.Store.Logger().Warn("waiting for the store to come back", "queue", p.queue.bytes.Name())
+			_ = p.queue.persist(p.calling, p.reclaim)
 		}
 	}
 }
 
 // reclaim renews the leases after an outage, and ends the calls whose messages have gone to others.
 func (p *pool[T]) reclaim() error {
-	if !p.outage.isOn.Load() {
+	if !p.outage.isOn() {
 		return nil
 	}
 	p.outage.renewing <- struct{}{}
 	defer func() { <-p.outage.renewing }()
-	for i := 0; i < len(p.workers) && p.outage.isOn.Load(); i++ {
+	notices := p.outage.notices.Load() // A later one needs another round.
+	if notices == 0 {
+		return nil
+	}
+	for i := range p.workers {
 		w := &p.workers[i]
 		w.mu.Lock()
-		d := w.latest
+		d, call := w.latest, w.calls
 		w.mu.Unlock()
 		if d.ID == 0 {
 			continue
 		}
 		if err := p.queue.bytes.Extend(p.calling, d, p.queue.options.Lease); errors.Is(err, ErrLeaseLost) {
-			w.interrupt(d.ID)
+			w.lose(call)
 		} else if err != nil {
 			return err
 		}
@@ -82,6 +89,6 @@ func (p *pool[T]) reclaim() error {
 	if _, err := p.queue.bytes.Len(p.calling); err != nil { // There may have been no lease to renew.
 		return err
 	}
-	p.outage.isOn.Store(false)
+	p.outage.notices.Add(-notices)
 	return nil
 }

@@ -24,6 +24,7 @@ type worker[T any] struct {
 	mu      sync.Mutex
 	current backend.Delivery   // zero between calls, and once the item is removed
 	latest  backend.Delivery   // stays until the next, since its answer may be under way
+	calls   int                // how many it has begun
 	ctx     context.Context    // of its calls, until a removal ends it
 	cancel  context.CancelFunc // of ctx
 	renewal *time.Timer        // goes on from call to call, since setting a timer costs as much as a short call
@@ -114,6 +115,7 @@ func (w *worker[T]) reply(send func() error) {
 func (w *worker[T]) begin(d backend.Delivery) context.Context {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.calls++
 	if w.current, w.latest = d, d; w.ctx == nil {
 		w.ctx, w.cancel = context.WithCancel(w.calling)
 	}
@@ -142,6 +144,20 @@ func (w *worker[T]) stopRenewing() {
 func (w *worker[T]) interrupt(id int64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.interruptLocked(id)
+}
+
+// lose ends a call whose lease is lost, unless the next has begun. That may be for the same
+// item, and after a snooze even for the same attempt.
+func (w *worker[T]) lose(call int) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if call == w.calls {
+		w.interruptLocked(w.current.ID)
+	}
+}
+
+func (w *worker[T]) interruptLocked(id int64) {
 	if w.ctx != nil && w.current.ID != 0 && (id == w.current.ID || id == 0) {
 		w.cancel()
 		w.ctx = nil
