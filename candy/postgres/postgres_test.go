@@ -172,7 +172,7 @@ func TestOpenNamesTheCauseAndShowsNoPassword(t *testing.T) {
 		{"postgres://guest:" + secret + "@" + closed + "/postgres", "connection refused", syscall.ENOTCONN},
 		{"postgres://guest:" + secret + "@" + at, "permission denied for database", fs.ErrPermission},
 		{"postgres://guest:" + secret + "@" + at + "&candy_schema=theirs", "permission denied for schema", fs.ErrPermission},
-		{"postgres://guest:" + secret + "@" + strings.Replace(at, "/postgres", "/absent", 1), `"absent" does not exist`, fs.ErrNotExist},
+		{"postgres://guest:" + secret + "@" + strings.Replace(at, "/postgres", "/absent", 1), `no such database: FATAL: database "absent"`, fs.ErrNotExist},
 		{server.URL() + "&candy_schema=later", "version 2", candy.ErrVersion},
 		{server.URL() + "&candy_schema=a%22b", "schema's name", fs.ErrInvalid},
 		{server.URL() + "&candy_schema=", "candy_schema", fs.ErrInvalid},

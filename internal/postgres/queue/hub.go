@@ -137,21 +137,29 @@ func (h *Hub) join(q queue) (leave func()) {
 }
 
 func (h *Hub) listen() {
-	for ctx := h.pool.Context(); ctx.Err() == nil; {
+	for ctx, isFirst := h.pool.Context(), true; ctx.Err() == nil; isFirst = false {
 		wasReady := false
-		err := h.pool.Listen(ctx, func() { wasReady = true; h.each((*shared).wakeTakers) }, h.hear)
+		err := h.pool.Listen(ctx, func() {
+			wasReady = true
+			if h.each((*shared).wakeTakers); !isFirst { // Jobs may have been removed while nobody listened.
+				h.each((*shared).tellDisconnected)
+			}
+		}, h.hear)
 		if wasReady && ctx.Err() == nil {
 			h.pool.Logger.Warn("the connection that listens for jobs broke", "error", err)
-			h.each(func(s *shared) {
-				s.watchers.Tell(false, backend.Disconnected)
-				s.watchers.Tell(true, backend.Disconnected)
-			})
+			h.each((*shared).tellDisconnected)
 		}
 		select {
 		case <-time.After(reconnectPause/2 + rand.N(reconnectPause)):
 		case <-ctx.Done():
 		}
 	}
+}
+
+// tellDisconnected has the workers check their leases.
+func (s *shared) tellDisconnected() {
+	s.watchers.Tell(false, backend.Disconnected)
+	s.watchers.Tell(true, backend.Disconnected)
 }
 
 func (h *Hub) each(fn func(*shared)) {

@@ -195,10 +195,10 @@ func (b builder) find(e *structure.Entry, kept []*table.StoredIndex) *table.Stor
 }
 
 // addPage returns an empty page once somebody else has finished the index, or dropped it.
+// It must not commit lazily: the build would go on after a failover that has lost the page.
 func (b builder) addPage(ctx context.Context, after []byte) (page structure.Page[*row], _ error) {
 	err := b.Write(ctx, false, func(s *session.Session, e *structure.Entry) error {
 		page = structure.Page[*row]{}
-		s.CommitLazily()
 		b.Lock(s, e, structure.Locks{Whole: true})
 		kept, err := e.KeptIndexes()
 		if x := b.find(e, kept); x == nil || x.State == table.Ready {

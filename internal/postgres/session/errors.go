@@ -22,6 +22,8 @@ var (
 	errDeadlock = fmt.Errorf("%w on the server", errs.ErrConflict)
 )
 
+const noSuchStatement = "26000" // invalid_sql_statement_name
+
 // causes has the errors that stand for the server's codes.
 var causes = map[string]error{
 	"CD001": ErrStale,         // raised by the schema's function
@@ -40,6 +42,12 @@ func (s *Session) explain(err error, commits, isEarly bool) error {
 	// A pooler's errors are of the class 08, and do not say what the server has done.
 	isAnswer = isAnswer && !strings.HasPrefix(answer.Code, "08")
 	if isAnswer && !s.conn.Conn().IsClosed() {
+		if answer.Code == noSuchStatement {
+			if s.pool.prepares.Swap(false) {
+				s.pool.Logger.Warn("statements are no longer prepared, since another user of the connections deallocates them")
+			}
+			return fmt.Errorf("%w: %w", errBroken, err) // So the call starts again.
+		}
 		cause := causes[answer.Code]
 		if cause == nil {
 			return err
@@ -66,12 +74,18 @@ func (s *Session) explain(err error, commits, isEarly bool) error {
 
 // refusals has the errors that stand for the server's reasons not to let a client in, where waiting will not help.
 var refusals = map[string]error{
-	"28000": fs.ErrPermission, // invalid_authorization_specification
-	"28P01": fs.ErrPermission, // invalid_password
-	"42501": fs.ErrPermission, // insufficient_privilege
-	"3D000": fs.ErrNotExist,   // invalid_catalog_name
-	"42704": fs.ErrInvalid,    // undefined_object: the URL has an unknown parameter
+	"28000": fs.ErrPermission,  // invalid_authorization_specification
+	"28P01": fs.ErrPermission,  // invalid_password
+	"42501": fs.ErrPermission,  // insufficient_privilege
+	"3D000": noDatabaseError{}, // invalid_catalog_name
+	"42704": fs.ErrInvalid,     // undefined_object: the URL has an unknown parameter
 }
+
+// noDatabaseError is [fs.ErrNotExist], whose own text speaks of a file.
+type noDatabaseError struct{}
+
+func (noDatabaseError) Error() string { return "no such database" }
+func (noDatabaseError) Unwrap() error { return fs.ErrNotExist }
 
 // explainRefusal returns the error for a first connection that has failed.
 func explainRefusal(err error) error {

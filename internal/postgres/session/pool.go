@@ -41,9 +41,9 @@ type Pool struct {
 	spare *pgxpool.Pool // for snapshots and listening, which are
 	turns chan struct{} // see Snapshot
 
-	prepares, raisesSync bool
-	statements           sync.Map // SQL to *statement
-	isDown               atomic.Bool
+	prepares   atomic.Bool
+	statements sync.Map // SQL to *statement
+	isDown     atomic.Bool
 
 	closing, cutting context.Context // the second ends what is still under way
 	close, cut       context.CancelFunc
@@ -63,7 +63,7 @@ func New(ctx context.Context, calls *pgxpool.Pool, config Config) (*Pool, error)
 	if err := p.probe(ctx); err != nil {
 		return nil, err
 	}
-	p.prepares = !p.IsProxied && spare.ConnConfig.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement
+	p.prepares.Store(!p.IsProxied && spare.ConnConfig.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement)
 	p.turns = make(chan struct{}, spare.MaxConns)
 	spare.MaxConns, spare.MinConns, spare.MinIdleConns, spare.MaxConnIdleTime = maxSpare, 0, 0, maxSpareIdle
 	var err error
@@ -83,9 +83,8 @@ func (p *Pool) probe(ctx context.Context) error {
 	}
 	defer conn.Release()
 	var pid int64
-	var synchronous string
-	err = conn.QueryRow(ctx, `select pg_backend_pid(), current_setting('synchronous_commit')`, pgx.QueryExecModeExec).Scan(&pid, &synchronous)
-	p.IsProxied, p.raisesSync = pid != int64(conn.Conn().PgConn().PID()), p.SyncCommits && synchronous == "off"
+	err = conn.QueryRow(ctx, `select pg_backend_pid()`, pgx.QueryExecModeExec).Scan(&pid)
+	p.IsProxied = pid != int64(conn.Conn().PgConn().PID())
 	return err
 }
 

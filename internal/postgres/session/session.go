@@ -154,7 +154,7 @@ func (s *Session) begin() {
 	} else {
 		s.queue(nil, beginWrite)
 	}
-	if s.mode == Write && s.pool.raisesSync {
+	if s.mode == Write && s.pool.SyncCommits {
 		s.queue(nil, commitDurably)
 	}
 	if s.pool.OwnClock {
@@ -191,7 +191,7 @@ func (s *Session) send(commits bool) error {
 	pipeline, prepared := conn.StartPipeline(s.io), preparedOn(conn)
 	for i := range calls {
 		c := &calls[i]
-		if !s.pool.prepares {
+		if !s.pool.prepares.Load() {
 			pipeline.SendQueryParams(c.text, c.values, c.types, binaryFormat, binaryFormat)
 			continue
 		}

@@ -20,7 +20,7 @@ const (
 	rollback   SQL = `rollback`
 
 	commitLazily  SQL = `select set_config('synchronous_commit', 'off', true)`
-	commitDurably SQL = `select set_config('synchronous_commit', 'on', true)`
+	commitDurably SQL = `select set_config('synchronous_commit', coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), true)`
 	setClock      SQL = `select set_config('candy.now', $1::text, true)`
 
 	// A client that freezes between two round trips must not keep its locks.
