@@ -23,6 +23,28 @@ type copier struct {
 	dst, src backend.Store
 	moment   backend.Tx // of src
 	progress *Progress
+	token    string // in the marker of dst, if that has one
+}
+
+// commit writes to dst unless another copy has taken it over, which it may at any time.
+func (c *copier) commit(write func(backend.Tx) error) error {
+	return backend.Update(c.ctx, c.dst, backend.TxOptions{}, func(tx backend.Tx) error {
+		if err := c.requireMarker(tx); err != nil {
+			return err
+		}
+		return write(tx)
+	})
+}
+
+// create returns a handle on this very structure. So the writes that cannot be part
+// of a transaction fail too once another copy has dropped it.
+func (c *copier) create(like backend.Structure) (backend.Structure, error) {
+	err := c.commit(func(tx backend.Tx) error { return c.dst.Catalog(tx).Create(c.ctx, like.Name(), like.Definition()) })
+	if err != nil {
+		return nil, err
+	}
+	created, err := c.dst.Catalog(nil).FindExactly(c.ctx, like.Name())
+	return created, cmp.Or(err, c.requireMarker(nil))
 }
 
 func (c *copier) all() error {
@@ -54,7 +76,7 @@ func (c *copier) structure(from backend.Structure) error {
 	if err := c.ctx.Err(); err != nil {
 		return c.dst.Wrap(err)
 	}
-	to, err := c.dst.Catalog(nil).Open(c.ctx, from.Name(), from.Definition())
+	to, err := c.create(from)
 	if err != nil {
 		return err
 	}
@@ -109,12 +131,13 @@ func keepEntry(e backend.Entry) (backend.Entry, int) {
 
 func (c *copier) rows(to, from backend.Map) error {
 	return inBatches(c, from.All(c.ctx), keepEntry, func(batch []backend.Entry) error {
-		return to.Apply(c.ctx, func(put func([]byte, backend.Value) error) (err error) {
+		fill := func(put func([]byte, backend.Value) error) (err error) {
 			for i := 0; i < len(batch) && err == nil; i++ {
 				err = put(batch[i].Key, backend.Some(batch[i].Value))
 			}
 			return err
-		})
+		}
+		return c.commit(func(tx backend.Tx) error { return backend.In(to, tx).Apply(c.ctx, fill) })
 	})
 }
 
@@ -132,7 +155,7 @@ func (c *copier) repo(to, from backend.Map) error {
 // inOneCommit returns the function that writes a batch, given that for an item.
 func inOneCommit[S backend.Structure, T any](c *copier, to S, write func(S, T) error) func([]T) error {
 	return func(batch []T) error {
-		return backend.Update(c.ctx, c.dst, backend.TxOptions{}, func(tx backend.Tx) (err error) {
+		return c.commit(func(tx backend.Tx) (err error) {
 			for i, within := 0, backend.In(to, tx); i < len(batch) && err == nil; i++ {
 				err = write(within, batch[i])
 			}

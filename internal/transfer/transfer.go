@@ -2,6 +2,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -40,7 +41,7 @@ func Copy(ctx context.Context, dst backend.Public[backend.Store], src backend.St
 	to := backend.Behind(dst)
 	isDirty, err := isUnfinished(ctx, to)
 	if err == nil && !isDirty {
-		err = requireEmpty(ctx, to)
+		err = requireEmpty(ctx, to, to.Catalog(nil), to.Raw())
 	}
 	if err == nil {
 		err = to.Raw().Writable()
@@ -48,24 +49,32 @@ func Copy(ctx context.Context, dst backend.Public[backend.Store], src backend.St
 	if err != nil {
 		return err
 	}
-	return backend.View(ctx, src, func(moment backend.Tx) error {
+	c := &copier{ctx: ctx, dst: to, src: src, progress: progress, token: rand.Text()}
+	err = backend.View(ctx, src, func(moment backend.Tx) error {
+		c.moment = moment
 		refuse(dst)
-		token := rand.Text()
-		err := mark(ctx, to, token)
-		if err == nil {
-			err = empty(ctx, to)
-		}
-		if err == nil {
-			err = (&copier{ctx: ctx, dst: to, src: src, moment: moment, progress: progress}).all()
-		}
-		if err == nil {
-			err = unmark(ctx, to, token)
-		}
-		if err == nil {
+		err := c.mark()
+		if errors.Is(err, errs.ErrExists) { // The store is in use, and is left as it is.
 			backend.SetStandIn(dst, nil)
+		}
+		if err == nil {
+			err = c.empty()
+		}
+		if err == nil {
+			err = c.all()
+		}
+		if errors.Is(err, errs.ErrConflict) || errors.Is(err, errs.ErrNotFound) { // Another copy may have dropped a structure.
+			return cmp.Or(c.requireMarker(nil), err)
 		}
 		return err
 	})
+	if err == nil { // The view's end may fail too, so it comes first.
+		err = c.unmark()
+	}
+	if err == nil {
+		backend.SetStandIn(dst, nil)
+	}
+	return err
 }
 
 // Fill is Copy for a new store that nobody else can reach, and whose owner deals with a failure.
@@ -75,15 +84,15 @@ func Fill(ctx context.Context, dst, src backend.Store) error {
 	})
 }
 
-func requireEmpty(ctx context.Context, s backend.Store) error {
-	const refusal = "a copy needs an empty store, but %s %w"
-	for found, err := range s.Catalog(nil).All(ctx) {
+func requireEmpty(ctx context.Context, s backend.Store, catalog backend.Catalog, raw backend.Map) error {
+	const refusal = "a copy needs an empty store, but %s %w; choose a new folder or schema"
+	for found, err := range catalog.All(ctx) {
 		if err != nil {
 			return err
 		}
 		return s.Wrap(fmt.Errorf(refusal, fmt.Sprintf("the %s %q", found.Definition().Kind, found.Name()), errs.ErrExists))
 	}
-	for _, err := range s.Raw().Keys(ctx) {
+	for _, err := range raw.Keys(ctx) {
 		if err != nil {
 			return err
 		}
@@ -93,45 +102,54 @@ func requireEmpty(ctx context.Context, s backend.Store) error {
 }
 
 // mark is durable before anything that it warns of, since a store keeps its commits in order.
-func mark(ctx context.Context, s backend.Store, token string) error {
-	return backend.Update(ctx, s, backend.TxOptions{}, func(tx backend.Tx) error {
-		catalog, definition := s.Catalog(tx), backend.Definition{Kind: backend.SettingsKind, Schema: token}
-		if _, err := catalog.FindExactly(ctx, markerName); err == nil {
-			return catalog.Redefine(ctx, markerName, markerName, definition)
+func (c *copier) mark() error {
+	return backend.Update(c.ctx, c.dst, backend.TxOptions{}, func(tx backend.Tx) error {
+		catalog, definition := c.dst.Catalog(tx), backend.Definition{Kind: backend.SettingsKind, Schema: c.token}
+		if _, err := catalog.FindExactly(c.ctx, markerName); err == nil {
+			return catalog.Redefine(c.ctx, markerName, markerName, definition)
 		}
-		return catalog.Create(ctx, markerName, definition)
+		if err := requireEmpty(c.ctx, c.dst, catalog, backend.In(c.dst.Raw(), tx)); err != nil { // Another copy may have finished by now.
+			return err
+		}
+		return catalog.Create(c.ctx, markerName, definition)
 	})
 }
 
-func unmark(ctx context.Context, s backend.Store, token string) error {
-	err := backend.Update(ctx, s, backend.TxOptions{}, func(tx backend.Tx) error {
-		found, err := s.Catalog(tx).FindExactly(ctx, markerName)
-		if errors.Is(err, errs.ErrNotFound) || err == nil && found.Definition().Schema != token {
-			return s.Wrap(fmt.Errorf("%w: another copy into it has begun meanwhile", errs.ErrLocked))
-		} else if err != nil {
-			return err
-		}
-		return s.Catalog(tx).Drop(ctx, markerName)
-	})
-	if err != nil {
+// requireMarker gives ErrLocked if another copy has replaced this one's marker. The transaction may be nil.
+func (c *copier) requireMarker(tx backend.Tx) error {
+	if c.token == "" {
+		return nil
+	}
+	found, err := c.dst.Catalog(tx).FindExactly(c.ctx, markerName)
+	if errors.Is(err, errs.ErrNotFound) || err == nil && found.Definition().Schema != c.token {
+		return c.dst.Wrap(fmt.Errorf("%w: another copy into it has begun meanwhile", errs.ErrLocked))
+	}
+	return err
+}
+
+func (c *copier) drop(name string) error {
+	return c.commit(func(tx backend.Tx) error { return c.dst.Catalog(tx).Drop(c.ctx, name) })
+}
+
+func (c *copier) unmark() error {
+	if err := c.drop(markerName); err != nil {
 		return err
 	}
-	return s.Sync()
+	return c.dst.Sync()
 }
 
 // empty removes what an earlier copy has left.
-func empty(ctx context.Context, s backend.Store) error {
-	catalog := s.Catalog(nil)
-	for found, err := range catalog.All(ctx) {
+func (c *copier) empty() error {
+	for found, err := range c.dst.Catalog(nil).All(c.ctx) {
 		if err == nil {
-			err = catalog.Drop(ctx, found.Name())
+			err = c.drop(found.Name())
 		}
 		if err != nil {
 			return err
 		}
 	}
-	if err := catalog.Drop(ctx, backend.SettingsName); err != nil && !errors.Is(err, errs.ErrNotFound) {
+	if err := c.drop(backend.SettingsName); err != nil && !errors.Is(err, errs.ErrNotFound) {
 		return err
 	}
-	return s.Raw().Clear(ctx)
+	return c.commit(func(tx backend.Tx) error { return backend.In(c.dst.Raw(), tx).Clear(c.ctx) })
 }
