@@ -148,6 +148,9 @@ program serves the store, that program writes the copy.`,
 }
 
 func (a *app) backup(ctx context.Context, dir, newDir string) error {
+	if err := backend.RequireFolder(newDir); err != nil {
+		return fmt.Errorf("%w; to copy a store there, use 'candy copy'", err)
+	}
 	stop := a.busy("backing up")
 	err := withStore(dir, toRead, func(s *store) error { return s.Backup(ctx, newDir) })
 	if stop(); err != nil {
