@@ -36,7 +36,8 @@ type activeFile struct {
 	reserve   int         // allocated room that only a manifest may use, so that a file can be retired on a full disk
 	sealing   bool        // a rotation failed halfway and must be finished first
 
-	syncsAtHugePage int64 // the count when the file last reached the start of a huge page
+	byHugePages     bool  // how the file grows at present
+	syncsAtHugePage int64 // the count when that was decided
 }
 
 // Append writes records at the tail, all in one file, and sets their At. The
@@ -165,7 +166,7 @@ func (l *Log) prepare(size, keep int) error {
 	}
 
 	if need := a.size + size + keep; need > a.allocated {
-		err := l.allocate(min(l.nextEnd(need), max(a.limit, need)))
+		err := l.allocate(min(a.nextEnd(need), max(a.limit, need)))
 		if err != nil && l.Failure() == nil {
 			err = l.allocate(need) // A nearly full disk may still have this much.
 		}
@@ -174,28 +175,40 @@ func (l *Log) prepare(size, keep int) error {
 		}
 	}
 	a.ready = min(a.allocated, a.limit) - a.reserve
+	l.growAhead()
 	l.slideWindow()
 	return l.Failure()
 }
 
 // nextEnd returns how far to grow the active file when it has to reach need.
+func (a *activeFile) nextEnd(need int) int {
+	step := minGrowth
+	switch {
+	case a.byHugePages:
+		step = vfs.HugePage
+	case a.size >= maxGrowth:
+		step = maxGrowth
+	}
+	return (need + step - 1) / step * step
+}
+
+// growAhead adds a huge page to the file while appends fill the page before it, so that they need not wait for it.
 //
 // A huge page takes one fault, and one TLB flush at a sync, in place of 512 of
 // each. But every sync writes all of it. So the file grows by huge pages only
 // while syncs are rare for the amount that is written.
-func (l *Log) nextEnd(need int) int {
-	a, step := &l.active, minGrowth
-	if a.size >= maxGrowth {
-		step = maxGrowth
+func (l *Log) growAhead() {
+	a := &l.active
+	start, end := a.allocated, a.allocated+vfs.HugePage
+	if start%vfs.HugePage != 0 || end > min(a.limit, len(a.window)) || l.config.SyncsEach {
+		return
 	}
-	if a.window != nil && !l.config.SyncsEach && a.allocated%vfs.HugePage == 0 {
-		syncs := l.Syncs()
-		if syncs-a.syncsAtHugePage <= maxSyncsPerHugePage {
-			step = vfs.HugePage
-		}
-		a.syncsAtHugePage = syncs
+	syncs := l.Syncs()
+	a.byHugePages, a.syncsAtHugePage = syncs-a.syncsAtHugePage <= maxSyncsPerHugePage, syncs
+	if a.byHugePages && l.requireIntact() == nil && a.out.Allocate(int64(start), int64(end)) == nil {
+		a.mapping.Prefault(start, end)
+		a.allocated, a.ready = end, start
 	}
-	return (need + step - 1) / step * step
 }
 
 func (l *Log) allocate(end int) error {

@@ -159,9 +159,10 @@ func (l *Log) Retire(f *File) error {
 	if err := l.Failure(); err != nil {
 		return err
 	}
-	longest := manifestOf(l.format, without(l.files))
-	if err := l.prepare(longest.Size(), 0); err != nil {
-		return err
+	if longest := manifestOf(l.format, without(l.files)); l.active.size+longest.Size() > l.active.ready {
+		if err := l.prepare(longest.Size(), 0); err != nil {
+			return err
+		}
 	}
 	files := without(l.files)
 	manifest := []Record{manifestOf(l.format, files[:len(files)-1])}

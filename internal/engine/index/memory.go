@@ -124,16 +124,8 @@ func (x *Index) provide(id rowID) error {
 	if int(id) >= x.config.ResidentRows && !x.mayFault.Load() {
 		x.mayFault.Store(true)
 	}
-	number, _ := id.locate()
-	if s := &x.segments[number]; s.memory == nil {
-		rows := max(chunkRows, chunkRows/2<<number)
-		// A small index stays on small pages, and costs only what it touches.
-		memory, err := vfs.NewMemory(rows*rowFootprint, number > 0)
-		if err != nil {
-			return fmt.Errorf("growing the index: %w", err)
-		}
-		s.memory = memory
-		s.place(memory.Bytes(), rows)
+	if _, err := x.segmentOf(id); err != nil {
+		return fmt.Errorf("growing the index: %w", err)
 	}
 	if x.config.Lock && (id == firstRow || id%chunkRows == 0) {
 		memory, from := x.chunk(id &^ (chunkRows - 1))
@@ -142,6 +134,37 @@ func (x *Index) provide(id rowID) error {
 		}
 	}
 	return nil
+}
+
+// segmentOf returns a row's segment, and maps it if it is new.
+func (x *Index) segmentOf(id rowID) (*segment, error) {
+	number, _ := id.locate()
+	s := &x.segments[number]
+	if s.memory == nil {
+		rows := max(chunkRows, chunkRows/2<<number)
+		// A small index stays on small pages, and costs only what it touches.
+		memory, err := vfs.NewMemory(rows*rowFootprint, number > 0)
+		if err != nil {
+			return nil, err
+		}
+		s.memory = memory
+		s.place(memory.Bytes(), rows)
+	}
+	return s, nil
+}
+
+// prefault starts fetching the memory of the chunk that starts at a row, so that no insert waits for it.
+func (x *Index) prefault(first rowID) {
+	s, err := x.segmentOf(first)
+	if err != nil {
+		return // It is for provide to report, should the chunk be needed.
+	}
+	_, offset := first.locate()
+	start := 0
+	for _, size := range [...]int{RowSize, filterSize, int(stateSize)} {
+		s.memory.Prefault(start+int(offset)*size, start+int(offset+chunkRows)*size)
+		start += s.rows * size
+	}
 }
 
 func (s *segment) place(memory []byte, rows int) {
@@ -171,7 +194,9 @@ func (x *Index) newRow(s extent) (rowID, error) {
 		if err := x.provide(id); err != nil {
 			return 0, err
 		}
-		x.rows++
+		if x.rows++; id%chunkRows == chunkRows/2 && id > chunkRows && id < maxRows-chunkRows {
+			x.prefault(id + chunkRows/2)
+		}
 	}
 	state := x.state(id)
 	*state = rowState{extent: s, checksum: state.checksum, dirty: state.dirty, fresh: true}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -93,11 +94,22 @@ func (f *osFile) Overlay(memory Mapping, from, to int, offset int64) error {
 	})
 }
 
-func (r *region) Populate(from, to int) {
+func (r *region) Populate(from, to int) { populate(r.advised(from, to), true) }
+
+func (r *region) Prefault(from, to int) {
+	pages := r.advised(from, to)
+	go func() {
+		populate(pages, !r.addresses.ofFile)
+		runtime.KeepAlive(r)
+	}()
+}
+
+// advised returns a range's pages, having asked for huge ones if it is made of such.
+func (r *region) advised(from, to int) []byte {
 	if from%HugePage == 0 && to%HugePage == 0 {
 		adviseHugePages(r.data[from:to])
 	}
-	populate(r.pages(from, to))
+	return r.pages(from, to)
 }
 
 func (r *region) Evict(from, to int) { _ = unix.Madvise(r.pages(from, to), unix.MADV_DONTNEED) }

@@ -27,6 +27,7 @@ func unmap(base unsafe.Pointer, _ int) {
 }
 
 func (r *region) Populate(int, int) {}
+func (r *region) Prefault(int, int) {}
 func (r *region) Evict(int, int)    {}
 
 // locked has the ranges that each region has locked.

@@ -28,6 +28,6 @@ func (d *osDir) identify(name string) (fileID, error) {
 
 func (*osFile) FlushesOnFault() bool { return false }
 
-func populate([]byte) {}
+func populate([]byte, bool) {}
 
 func adviseHugePages([]byte) {}

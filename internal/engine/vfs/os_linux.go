@@ -37,6 +37,12 @@ func (d *osDir) identify(name string) (fileID, error) {
 
 // populate takes the page faults of a range in one call. Kernels before 5.14
 // refuse, and the faults then happen one by one.
-func populate(memory []byte) { _ = unix.Madvise(memory, unix.MADV_POPULATE_WRITE) }
+func populate(memory []byte, forWriting bool) {
+	advice := unix.MADV_POPULATE_READ
+	if forWriting {
+		advice = unix.MADV_POPULATE_WRITE
+	}
+	_ = unix.Madvise(memory, advice)
+}
 
 func adviseHugePages(memory []byte) { _ = unix.Madvise(memory, unix.MADV_HUGEPAGE) }

@@ -124,6 +124,9 @@ type Mapping interface {
 	// Populate is a hint that the range is about to be written. A range of whole
 	// huge pages asks for such pages.
 	Populate(from, to int)
+	// Prefault is Populate for a range that is needed later. It does not wait, and leaves a
+	// file's pages clean. A fresh huge page can take milliseconds in a virtual machine.
+	Prefault(from, to int)
 	// Evict is a hint that the range of a file's mapping has gone cold.
 	Evict(from, to int)
 	// Lock keeps a range from being paged out until Revoke.

@@ -171,6 +171,7 @@ type mapping struct {
 
 func (m mapping) Bytes() []byte     { return m.memory.Bytes()[:m.length] }
 func (mapping) Populate(int, int)   {}
+func (mapping) Prefault(int, int)   {}
 func (mapping) Evict(int, int)      {}
 func (mapping) Lock(int, int) error { return nil }
 func (mapping) Revoke()             {}
