@@ -151,8 +151,9 @@ func (l *Log) AppendValue(dst []byte, at Location, namespace uint32, key []byte)
 	var fault error
 	defer vfs.CatchFault(debug.SetPanicOnFault(true), &fault)
 	if value := minFrameSize + len(key); fillsExactly(b, namespace, len(key)) {
-		if ok = string(b[minFrameSize:value]) == string(key) && binary.LittleEndian.Uint32(b) == simd.Checksum(seed, b[checksumSize:]); ok {
+		if string(b[minFrameSize:value]) == string(key) && binary.LittleEndian.Uint32(b) == simd.Checksum(seed, b[checksumSize:]) {
 			dst = append(dst, b[value:]...)
+			ok = true // Only now, since the copy may fault.
 		}
 	} else if f := parseFrame(b); f.intact(b, seed) && f.hasKey(b, namespace, key) {
 		dst = append(dst, b[f.value:f.end]...)
