@@ -97,7 +97,7 @@ func (s *Store) finishOverwrite() {
 }
 
 // overwroteAnotherKey takes a damaged record for the key's own, as locate does. It does the same with one that the
-// disk fails to read twice, and reports that: the put cannot fail any more, and a bad sector must not stop the store.
+// disk fails to read twice, and reports that: the put cannot fail any more, and a bad sector must not stop all writes.
 func (s *Store) overwroteAnotherKey() bool {
 	o, r, isSame := &s.overwrite, s.newReader(nil), false
 	err := r.retry(func() (err error) {

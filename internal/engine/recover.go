@@ -46,7 +46,7 @@ func (s *Store) recoverOrReset() error {
 			return err
 		}
 		return s.recover()
-	case errors.Is(err, errs.ErrCorrupt):
+	case errors.Is(err, errs.ErrCorrupt) || errors.Is(err, datalog.ErrUnreadable):
 		return fmt.Errorf("%w; candy.Repair can save what is still readable", err)
 	}
 	return err

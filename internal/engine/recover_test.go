@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -419,4 +421,32 @@ func TestOneCopyOfAMarkIsEnough(t *testing.T) {
 			requireUsable(t, damaged, manual(), want)
 		}
 	}
+}
+
+func TestASectorThatAReplayCannotReadPointsToRepairAndLosesNothing(t *testing.T) {
+	fsys, key, options := simfs.New(), []byte("key"), manual()
+	s := openSim(t, fsys, options)
+	require.NoError(t, s.Raw().Set(ctx, key, []byte("old")))
+	fill(t, s.Raw(), 0, 500, 150) // Seals the first file.
+	require.NoError(t, s.Checkpoint())
+	require.NoError(t, s.Raw().Set(ctx, key, []byte("new")))
+
+	killed, first, reads := fsys.AfterKill(), simFolder(t, fsys).dataFiles()[0], 0
+	killed.OnStep(func(step simfs.Step) error {
+		if step.Op == "readat" && filepath.Base(step.Path) == first {
+			if reads++; reads > 1 { // The first is of the header.
+				return syscall.EIO
+			}
+		}
+		return nil
+	})
+	options.ResidentBytes = -1
+	_, err := Open(simDir, options, Environment{FS: killed})
+	require.ErrorIs(t, err, syscall.EIO)
+	require.ErrorContains(t, err, "Repair")
+
+	killed.OnStep(nil)
+	value, err := appendGet(openSim(t, killed, options).Raw(), nil, key)
+	require.NoError(t, err)
+	assert.Equal(t, "new", string(value))
 }
