@@ -22,6 +22,8 @@ import (
 	"github.com/candystore/candystore/repo"
 )
 
+var ctx = context.Background()
+
 // With these set, the test binary is another process on a store.
 const (
 	childURL  = "CANDY_TEST_CHILD_URL"

@@ -1,7 +1,6 @@
 package postgres_test
 
 import (
-	"context"
 	"strings"
 	"sync"
 	"testing"
@@ -11,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/candystore/candystore/candy"
-	_ "github.com/candystore/candystore/candy/postgres"
 	"github.com/candystore/candystore/internal/backend"
 	"github.com/candystore/candystore/internal/backend/backendtest"
 	"github.com/candystore/candystore/internal/postgres"
@@ -19,8 +17,6 @@ import (
 	"github.com/candystore/candystore/internal/storetest"
 	"github.com/candystore/candystore/internal/storetest/pgtest"
 )
-
-var ctx = context.Background()
 
 // harness gives each store a schema. Under a fake clock the server is told the time.
 type harness struct {
