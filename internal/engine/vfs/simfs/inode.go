@@ -80,9 +80,7 @@ func (n *inode) dirty(content []byte, i int) bool {
 
 func (n *inode) sync(succeeds bool) {
 	content := bytes.Clone(n.cache[:n.size])
-	if succeeds && bytes.Equal(n.disk, n.clean) { // No sync has failed, so every sector that differs is dirty.
-		n.disk, n.sizes = content, nil
-	} else if succeeds {
+	if succeeds {
 		disk := make([]byte, n.size)
 		copy(disk, n.disk)
 		for i := range sectors(n.size) {
