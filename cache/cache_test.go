@@ -30,6 +30,12 @@ func TestExpiredDataLeavesTheDiskUnaided(t *testing.T) {
 		}
 		s.Restart(storetest.Clean) // And the cache is not opened again.
 		require.Greater(t, s.Stats().DataBytes, int64(20e6))
+		// On a fake clock the sweep falls on the compactor's first tick. An idle store could then seal its
+		// file in mid-sweep, and the rest would be too little to compact. So that second is a busy one.
+		synctest.Wait() // The compactor counts writes from its start.
+		key := []byte("busy")
+		require.NoError(t, s.Set(key, make([]byte, 100_000)))
+		require.NoError(t, s.Delete(key))
 		storetest.Pass(10 * time.Second)
 		assert.Less(t, s.Stats().DataBytes, int64(1000))
 	})
